@@ -1,0 +1,20 @@
+cmake_minimum_required(VERSION 3.20)
+project(coilgate VERSION 0.1.0 LANGUAGES CXX)
+
+option(COILGATE_TESTS "Build the unit tests" OFF)
+option(COILGATE_WERROR "Treat compiler warnings as errors" OFF)
+set(COILGATE_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+include(cmake/Compiler.cmake)
+include(cmake/Dependencies.cmake)
+
+# One folder is one target. A folder may include only those that it links, which all stand above it here.
+add_subdirectory(src/base)
+add_subdirectory(src/modbus)
+add_subdirectory(src/tools)
+add_subdirectory(src/app)
+
+if(COILGATE_TESTS)
+  enable_testing()
+  add_subdirectory(test/unit)
+endif()

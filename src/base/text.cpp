@@ -1,0 +1,177 @@
+#include "base/text.h"
+
+#include <algorithm>
+#include <cerrno>
+#include <charconv>
+#include <numeric>
+#include <system_error>
+
+#include "base/format.h"
+
+namespace coilgate {
+namespace {
+
+constexpr std::size_t longest_quote = 80;
+
+/// Length of the well-formed, printable UTF-8 character that `text` starts with (RFC 3629), else 0.
+std::size_t printable_length(std::string_view text) {
+    const auto lead = static_cast<std::uint8_t>(text[0]);
+    if (lead < 0x80) return lead >= 0x20 && lead != 0x7F ? 1 : 0;
+    const std::size_t length = lead >= 0xF0 ? 4 : lead >= 0xE0 ? 3 : 2;
+    if (lead < 0xC2 || lead > 0xF4 || text.size() < length) return 0;
+    std::uint32_t code = lead & (0x7FU >> length);
+    for (const char c : text.substr(1, length - 1)) {
+        const auto byte = static_cast<std::uint8_t>(c);
+        if ((byte & 0xC0) != 0x80) return 0;
+        code = code << 6 | (byte & 0x3FU);
+    }
+    const std::uint32_t least = length == 2 ? 0xA0 : length == 3 ? 0x800 : 0x10000;
+    const bool surrogate = code >= 0xD800 && code <= 0xDFFF;
+    return code >= least && code <= 0x10FFFF && !surrogate ? length : 0;
+}
+
+std::size_t edit_distance(std::string_view a, std::string_view b) {
+    std::vector<std::size_t> row(b.size() + 1);
+    std::iota(row.begin(), row.end(), 0);
+    for (const char letter : a) {
+        std::size_t diagonal = row[0]++;
+        for (std::size_t j = 1; j < row.size(); ++j) {
+            const std::size_t replace = diagonal + (letter == b[j - 1] ? 0 : 1);
+            diagonal = row[j];
+            row[j] = std::min({replace, row[j] + 1, row[j - 1] + 1});
+        }
+    }
+    return row.back();
+}
+
+}  // namespace
+
+std::string_view trim(std::string_view text) {
+    const auto first = text.find_first_not_of(white_space);
+    if (first == std::string_view::npos) return {};
+    return text.substr(first, text.find_last_not_of(white_space) - first + 1);
+}
+
+std::string lower(std::string_view text) {
+    std::string result(text);
+    for (char& c : result) {
+        if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');
+    }
+    return result;
+}
+
+std::vector<std::string_view> split(std::string_view text, char separator) {
+    std::vector<std::string_view> pieces;
+    for (;;) {
+        const auto end = text.find(separator);
+        pieces.push_back(text.substr(0, end));
+        if (end == std::string_view::npos) return pieces;
+        text.remove_prefix(end + 1);
+    }
+}
+
+std::vector<std::string_view> words(std::string_view text, std::string_view separators) {
+    std::vector<std::string_view> pieces;
+    auto start = text.find_first_not_of(separators);
+    while (start != std::string_view::npos) {
+        const auto end = text.find_first_of(separators, start);
+        pieces.push_back(text.substr(start, end - start));
+        start = text.find_first_not_of(separators, end);
+    }
+    return pieces;
+}
+
+std::optional<std::uint64_t> to_unsigned(std::string_view text) {
+    std::uint64_t value = 0;
+    const char* end = text.data() + text.size();
+    const auto result = std::from_chars(text.data(), end, value);
+    if (result.ec != std::errc{} || result.ptr != end) return std::nullopt;
+    return value;
+}
+
+std::uint32_t parse_number(std::string_view text, std::uint32_t min, std::uint32_t max) {
+    const auto value = to_unsigned(text);
+    if (!value || *value < min || *value > max) {
+        throw BadInput(fmt::format("{} is not a whole number from {} to {}", quote(text), min, max));
+    }
+    return static_cast<std::uint32_t>(*value);
+}
+
+std::string to_hex(Bytes bytes, std::string_view separator) {
+    constexpr std::string_view digits = "0123456789abcdef";
+    std::string text;
+    for (const std::uint8_t byte : bytes) {
+        if (!text.empty()) text += separator;
+        text += digits[byte >> 4];
+        text += digits[byte & 15];
+    }
+    return text;
+}
+
+std::optional<std::vector<std::uint8_t>> from_hex(std::string_view text) {
+    std::vector<std::uint8_t> bytes;
+    for (const std::string_view group : words(text)) {
+        if (group.size() % 2 != 0) return std::nullopt;
+        for (const char* pair = group.data(); pair != group.data() + group.size(); pair += 2) {
+            std::uint8_t byte = 0;
+            if (std::from_chars(pair, pair + 2, byte, 16).ptr != pair + 2) return std::nullopt;
+            bytes.push_back(byte);
+        }
+    }
+    return bytes;
+}
+
+std::string printable(std::string_view text) {
+    std::string result;
+    while (!text.empty()) {
+        const std::size_t length = printable_length(text);
+        if (length == 0) result += fmt::format("\\x{:02x}", static_cast<std::uint8_t>(text[0]));
+        result += text.substr(0, length);
+        text.remove_prefix(std::max<std::size_t>(length, 1));
+    }
+    return result;
+}
+
+std::string quote(std::string_view text) {
+    return fmt::format("'{}{}'", printable(text.substr(0, longest_quote)),
+                       text.size() > longest_quote ? "..." : "");
+}
+
+std::string suggest(std::string_view text, std::span<const std::string_view> candidates) {
+    const std::string wanted = lower(text.substr(0, longest_quote));
+    std::string_view best;
+    std::size_t least = SIZE_MAX;
+    for (const std::string_view candidate : candidates) {
+        const std::string name = lower(candidate.substr(0, longest_quote));
+        std::size_t distance = edit_distance(wanted, name) * 2;
+        // "baud" is nearer to "baudrate" than its four missing letters say.
+        if (wanted.size() >= 3 && name.find(wanted) != std::string::npos)
+            distance = std::min<std::size_t>(distance, 3);
+        if (distance < least) {
+            least = distance;
+            best = candidate;
+        }
+    }
+    return candidates.empty() ? "" : fmt::format("; did you mean {}?", quote(best));
+}
+
+std::string error_text(int error) {
+    switch (error) {
+    case ETIMEDOUT: return "Connection timed out";
+    case EHOSTUNREACH: return "No route to host";
+    case ENETUNREACH: return "Network is unreachable";
+    case EADDRNOTAVAIL: return "Cannot assign requested address";
+    case EADDRINUSE: return "Address already in use";
+    case ECONNABORTED: return "Software caused connection abort";
+    case ENOTCONN: return "Transport endpoint is not connected";
+    case EIO: return "Input/output error";
+    case EBUSY: return "Device or resource busy";
+    case ENOTTY: return "Inappropriate ioctl for device";
+    case EMFILE: return "Too many open files";
+    case ENOMEM: return "Cannot allocate memory";
+    case ENOTSUP: return "Operation not supported";
+    default: return std::generic_category().message(error);
+    }
+}
+
+}  // namespace coilgate

@@ -1,0 +1,42 @@
+#include "modbus/line.h"
+
+#include <algorithm>
+#include <array>
+
+#include "base/format.h"
+#include "base/text.h"
+
+namespace coilgate::modbus {
+
+Duration LineSettings::transmit_time(std::size_t characters) const {
+    const std::int64_t bits = 1 + data_bits + (parity == Parity::none ? 0 : 1) + stop_bits;
+    return Duration(1s) * bits * static_cast<std::int64_t>(characters) / baudrate;
+}
+
+Duration LineSettings::silence() const { return baudrate > 19200 ? Duration(1750us) : transmit_time(7) / 2; }
+
+std::string LineSettings::to_string() const {
+    return fmt::format("{} {}{}{}", baudrate, data_bits, static_cast<char>(parity), stop_bits);
+}
+
+std::uint32_t parse_baudrate(std::string_view text) {
+    constexpr std::array<std::string_view, 17> rates{
+        "110",   "300",    "600",    "1200",   "2400",   "4800",   "9600",   "19200",  "38400",
+        "57600", "115200", "230400", "460800", "500000", "576000", "921600", "1000000"};
+    if (std::ranges::find(rates, text) == rates.end()) {
+        throw BadInput(fmt::format("{} is not a standard baud rate{}", quote(text), suggest(text, rates)));
+    }
+    return parse_number(text, 1, UINT32_MAX);
+}
+
+Parity parse_parity(std::string_view text) {
+    constexpr std::array<std::string_view, 3> names{"none", "even", "odd"};
+    constexpr std::array parities{Parity::none, Parity::even, Parity::odd};
+    const std::string word = lower(text);
+    for (std::size_t index = 0; index < names.size(); ++index) {
+        if (word == names[index] || word == names[index].substr(0, 1)) return parities[index];
+    }
+    throw BadInput(fmt::format("{} is not one of none, even, odd{}", quote(text), suggest(text, names)));
+}
+
+}  // namespace coilgate::modbus

@@ -1,0 +1,224 @@
+#include "modbus/request.h"
+
+#include <algorithm>
+
+#include "base/format.h"
+#include "base/text.h"
+
+namespace coilgate::modbus {
+namespace {
+
+constexpr std::uint32_t address_count = 0x10000;
+constexpr std::uint16_t coil_on = 0xFF00;
+constexpr unsigned max_read_write_quantity = 121;  // MAP 6.17, the writing half
+constexpr std::size_t most_values_shown = 8;
+
+std::size_t data_size(std::uint8_t function, std::size_t count) {
+    return is_bit_function(function) ? (count + 7) / 8 : count * 2;
+}
+
+std::uint16_t bit_at(Bytes packed, std::size_t index) { return (packed[index / 8] >> (index % 8)) & 1; }
+
+Pdu start_request(std::uint8_t function, std::uint16_t address, std::size_t count) {
+    const unsigned most = max_quantity(function);
+    if (count < 1 || count > most) {
+        throw BadInput(
+            most == 1 ? fmt::format("function {} takes one value, not {}", function, count)
+                      : fmt::format("function {} takes a count of 1 to {}, not {}", function, most, count));
+    }
+    if (address + count > address_count) throw BadInput("the span runs past the last register");
+    Pdu pdu{function};
+    pdu.add_word(address);
+    return pdu;
+}
+
+/// Checks the address and quantity at `offset` and, for a write, the byte count behind them.
+std::optional<Exception> bad_span(const Pdu& request, std::size_t offset, unsigned most, bool with_data) {
+    const std::uint32_t count = request.word(offset + 2);
+    if (count < 1 || count > most) return Exception::illegal_data_value;
+    if (with_data && request[offset + 4] != data_size(request.function(), count))
+        return Exception::illegal_data_value;
+    if (request.word(offset) + count > address_count) return Exception::illegal_data_address;
+    return std::nullopt;
+}
+
+Range span_at(const Pdu& request, std::size_t offset) {
+    const std::uint32_t first = request.word(offset);
+    return {first, first + request.word(offset + 2) - 1};
+}
+
+/// How many leading bytes a successful reply shares with its request.
+std::size_t echoed_size(std::uint8_t function) {
+    switch (function) {
+    // Not the value of functions 5 and 6: some devices send back what they stored, and the write has
+    // happened.
+    case write_coil:
+    case write_register:
+    case mask_write_register: return 3;
+    case write_coils:
+    case write_registers: return 5;
+    default: return 1;
+    }
+}
+
+}  // namespace
+
+unsigned max_quantity(std::uint8_t function) {
+    switch (function) {
+    case read_coils:
+    case read_discrete_inputs: return 2000;
+    case read_holding_registers:
+    case read_input_registers: return 125;
+    case write_coil:
+    case write_register: return 1;
+    case write_coils: return 1968;
+    case write_registers: return 123;
+    default: return 0;
+    }
+}
+
+bool is_bit_function(std::uint8_t function) {
+    return function == read_coils || function == read_discrete_inputs || function == write_coil ||
+           function == write_coils;
+}
+
+Pdu make_read(std::uint8_t function, std::uint16_t address, std::uint32_t count) {
+    Pdu pdu = start_request(function, address, count);
+    pdu.add_word(static_cast<std::uint16_t>(count));
+    return pdu;
+}
+
+Pdu make_write(std::uint8_t function, std::uint16_t address, std::span<const std::uint16_t> values) {
+    Pdu pdu = start_request(function, address, values.size());
+    const bool bits = is_bit_function(function);
+    for (const std::uint16_t value : values) {
+        if (bits && value > 1) throw BadInput(fmt::format("a coil is 0 or 1, not {}", value));
+    }
+    if (max_quantity(function) == 1) {
+        pdu.add_word(bits && values[0] == 1 ? coil_on : values[0]);
+        return pdu;
+    }
+    pdu.add_word(static_cast<std::uint16_t>(values.size()));
+    pdu.add_byte(static_cast<std::uint8_t>(data_size(function, values.size())));
+    if (!bits) {
+        for (const std::uint16_t value : values) pdu.add_word(value);
+        return pdu;
+    }
+    for (std::size_t first = 0; first < values.size(); first += 8) {
+        unsigned byte = 0;
+        for (std::size_t bit = 0; bit < 8 && first + bit < values.size(); ++bit) {
+            byte |= unsigned{values[first + bit]} << bit;
+        }
+        pdu.add_byte(low_byte(byte));
+    }
+    return pdu;
+}
+
+std::optional<Exception> malformed(const Pdu& request) {
+    const std::uint8_t function = request.function();
+    if (function == 0 || (function & exception_flag) != 0) return Exception::illegal_function;
+    const Length length = request_length(request.bytes());
+    if (length.kind == Length::need_more || (length.kind == Length::known && length.size != request.size())) {
+        return Exception::illegal_data_value;
+    }
+    if (is_read(function)) return bad_span(request, 1, max_quantity(function), false);
+    if (function == write_coils || function == write_registers) {
+        return bad_span(request, 1, max_quantity(function), true);
+    }
+    if (function == read_write_registers) {
+        const auto reading = bad_span(request, 1, max_quantity(read_holding_registers), false);
+        return reading ? reading : bad_span(request, 5, max_read_write_quantity, true);
+    }
+    return std::nullopt;
+}
+
+Access::Access(const Pdu& request) : request_(&request) {
+    switch (function()) {
+    case read_coils:
+    case read_discrete_inputs:
+    case read_holding_registers:
+    case read_input_registers: spans_[span_count_++] = span_at(request, 1); break;
+    case write_coil:
+        // Relay boards give other words a meaning, such as "toggle": what the coil becomes is then unknown.
+        value_count_ = request.word(3) == coil_on || request.word(3) == 0 ? 1 : 0;
+        [[fallthrough]];
+    case mask_write_register: spans_[span_count_++] = {request.word(1), request.word(1)}; break;
+    case write_register:
+        spans_[span_count_++] = {request.word(1), request.word(1)};
+        value_count_ = 1;
+        break;
+    case write_coils:
+    case write_registers:
+        spans_[span_count_++] = span_at(request, 1);
+        value_count_ = request.word(3);
+        break;
+    case read_write_registers:
+        spans_ = {span_at(request, 1), span_at(request, 5)};
+        span_count_ = 2;
+        value_count_ = request.word(7);
+        break;
+    default: break;
+    }
+}
+
+std::uint16_t Access::value(std::size_t index) const {
+    switch (function()) {
+    case write_coil: return request_->word(3) == coil_on ? 1 : 0;
+    case write_register: return request_->word(3);
+    case write_coils: return bit_at(request_->bytes().subspan(6), index);
+    case write_registers: return request_->word(6 + 2 * index);
+    default: return request_->word(10 + 2 * index);
+    }
+}
+
+std::string Access::to_string() const {
+    std::string text = fmt::format("function {}", function());
+    for (const Range span : spans()) text += ", address " + RangeSet{span}.to_string();
+    if (value_count_ > 0) text += value_count_ == 1 ? ", value" : ", values";
+    for (std::size_t index = 0; index < std::min(value_count_, most_values_shown); ++index) {
+        text += fmt::format(" {}", value(index));
+    }
+    return value_count_ > most_values_shown ? text + " ..." : text;
+}
+
+bool may_answer(const Pdu& request, Bytes start) {
+    const std::uint8_t function = request.function();
+    if (start.empty() || start[0] == (function | exception_flag)) return true;
+    const std::size_t echoed = std::min(echoed_size(function), start.size());
+    if (!std::ranges::equal(start.first(echoed), request.bytes().first(echoed))) return false;
+    if (start.size() > 1 && (is_read(function) || function == read_write_registers)) {
+        return start[1] == data_size(function, request.word(3));
+    }
+    return true;
+}
+
+bool answers(const Pdu& request, Bytes reply) {
+    const Length length = reply_length(reply);
+    const bool whole =
+        length.kind == Length::unknown || (length.kind == Length::known && length.size == reply.size());
+    return whole && reply.size() <= Pdu::max_size && may_answer(request, reply);
+}
+
+bool reply_may_repeat(const Pdu& request) {
+    const std::uint8_t function = request.function();
+    return function == write_coil || function == write_register || function == write_file_record ||
+           function == mask_write_register || reply_length(request.bytes()).kind == Length::unknown;
+}
+
+Pdu acknowledgement(const Pdu& request) {
+    const std::uint8_t function = request.function();
+    if (function != write_coils && function != write_registers) return request;
+    return Pdu(request.bytes().first(echoed_size(function)));
+}
+
+std::vector<std::uint16_t> read_values(const Pdu& request, const Pdu& reply) {
+    const bool bits = is_bit_function(request.function());
+    const Bytes data = reply.bytes().subspan(2);
+    std::vector<std::uint16_t> values(request.word(3));
+    for (std::size_t index = 0; index < values.size(); ++index) {
+        values[index] = bits ? bit_at(data, index) : word_at(data, 2 * index);
+    }
+    return values;
+}
+
+}  // namespace coilgate::modbus

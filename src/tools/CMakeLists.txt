@@ -1,0 +1,3 @@
+coilgate_library(tools
+  SOURCES commands.cpp
+  USES coilgate_modbus PkgConfig::modbus Threads::Threads)

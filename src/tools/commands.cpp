@@ -1,0 +1,7 @@
+#include "tools/commands.h"
+
+namespace coilgate::tools {
+
+std::vector<Command> commands() { return {}; }
+
+}  // namespace coilgate::tools
