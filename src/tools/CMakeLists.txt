@@ -1,3 +1,4 @@
 coilgate_library(tools
-  SOURCES commands.cpp
-  USES coilgate_modbus PkgConfig::modbus Threads::Threads)
+  SOURCES client.cpp client_commands.cpp commands.cpp context.cpp devices.cpp options.cpp rtu_input.cpp
+          serial_server.cpp simulate.cpp sockets.cpp system.cpp tcp_server.cpp
+  USES coilgate_modbus PkgConfig::modbus)

@@ -2,6 +2,8 @@
 
 namespace coilgate::tools {
 
-std::vector<Command> commands() { return {}; }
+std::vector<Command> commands() {
+    return {simulate_command(), read_command(), write_command(), scan_command()};
+}
 
 }  // namespace coilgate::tools

@@ -7,7 +7,12 @@
 
 namespace coilgate::tools {
 
-/// simulate, read, write and scan.
+Command simulate_command();
+Command read_command();
+Command write_command();
+Command scan_command();
+
+/// All four.
 std::vector<Command> commands();
 
 }  // namespace coilgate::tools
