@@ -124,6 +124,12 @@ def scripted_device(own, tmp_path, authority):
 
 
 @pytest.fixture
+def device(scripted_device):
+    """A scripted TCP device."""
+    return scripted_device()
+
+
+@pytest.fixture
 def make_listener(own, tmp_path, authority):
     """make_listener(type='tcp', **options) returns a Listener."""
     return lambda type="tcp", **options: own(Listener(tmp_path, type, tls=authority, **options))
@@ -133,6 +139,23 @@ def make_listener(own, tmp_path, authority):
 def listener(make_listener):
     """A TCP listener named scada."""
     return make_listener()
+
+
+@pytest.fixture
+def router(gateway, listener):
+    """router(*sections, **listener_options) starts the gateway with `listener`, and returns a Master."""
+    def start(*sections, **listener_options):
+        gateway(listener.section(**listener_options), *sections)
+        return listener.connect()
+    return start
+
+
+@pytest.fixture
+def proxy(router):
+    """proxy(device, *sections, **link_options) is router() with `listener` passing through to the device."""
+    def start(device, *sections, **link_options):
+        return router(device.link("bus", **link_options), *sections, link="bus")
+    return start
 
 
 @pytest.fixture

@@ -72,6 +72,10 @@ class Controller:
     def ask_json(self, **request):
         return json.loads(self.ask(json.dumps(request)))
 
+    def settle(self):
+        """Returns once the gateway has read all that was published, and checks that no reply came first."""
+        assert self.ask("0 424242") == "424242 ERROR: INVALID REQUEST"
+
     def wait_for_status(self, status, topic="coilgate/status"):
         """Waits until the latest message on the status topic is `status`, and returns that message."""
         def latest():

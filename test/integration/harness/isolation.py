@@ -3,7 +3,7 @@ import os
 import sys
 import tempfile
 
-from .process import run
+from .process import Process, run
 from .program import PROGRAM
 from .waiting import PATIENCE
 
@@ -32,6 +32,19 @@ def ip(command):
 
 
 def replace_file(path, replacement):
-    """Shows another file at `path`, to this test alone."""
+    """Shows another file or folder at `path`, to this test alone."""
     assert INSIDE, "only a test marked `isolated` may mount"
-    run("mount", "--bind", replacement, path, check=True)
+    run("mount", "--rbind", replacement, path, check=True)
+
+
+class Neighbour(Process):
+    """Another machine: a network namespace at `address`, wired to a new `interface` of the test's."""
+
+    def __init__(self, folder, interface, address):
+        super().__init__(["unshare", "--net", "sh", "-c", "echo made; exec sleep 600"], folder)
+        self.wait_for_log("made")
+        self.enter = ["nsenter", "--target", self.popen.pid, "--net"]
+        ip(f"link add {interface} type veth peer name uplink netns {self.popen.pid}")
+        ip(f"link set {interface} up")
+        run(*self.enter, "sh", "-c", f"ip address add {address} dev uplink && ip link set uplink up",
+            check=True)

@@ -2,6 +2,7 @@
 import itertools
 import socket
 
+from . import pdus
 from .framing import FRAMINGS, SERIAL_TYPES, Mbap
 from .ports import free_port
 from .uci import section
@@ -39,6 +40,17 @@ class Master:
         frame = self.receive()
         assert (frame.unit, frame.transaction) == (unit, transaction), frame
         return frame.pdu
+
+    def hears_nothing(self):
+        """Listens for a moment. On a slow machine this may miss a fault, but it never invents one."""
+        self.stream.settimeout(0.3)
+        try:
+            self._buffer += self.stream.recv(4096)
+        except socket.timeout:
+            return not self._buffer
+        finally:
+            self.stream.settimeout(PATIENCE)
+        return False
 
     def is_dropped(self):
         """Waits for the gateway's next move, and says whether that was to close the connection."""
@@ -78,6 +90,23 @@ class Listener:
             stream = context.wrap_socket(stream, server_hostname=self.host)
         self._masters.append(Master(stream, FRAMINGS[self.type]))
         return self._masters[-1]
+
+    def settle(self):
+        """Returns once the gateway has read what masters have sent so far.
+
+        It answers a malformed request itself, and two round trips take in a whole turn of its event loop.
+        """
+        master = self.connect()
+        for _ in range(2):
+            assert master.ask(1, pdus.read(0, count=0)) == pdus.exception(pdus.ILLEGAL_VALUE)
+        master.close()
+
+    def queue(self, unit, pdu):
+        """Sends a request from a new master, and returns that master once the gateway has the request."""
+        master = self.connect()
+        master.send(unit, pdu)
+        self.settle()
+        return master
 
     def close(self):
         for master in self._masters:

@@ -22,8 +22,8 @@ class Process:
         self.name = Path(command[0]).name
         with tempfile.NamedTemporaryFile(dir=folder, prefix=self.name, suffix=".log", delete=False) as log:
             self._log_path = Path(log.name)
-            self.popen = subprocess.Popen([str(word) for word in command], stdin=subprocess.DEVNULL,
-                                          stdout=log, stderr=log, **options)
+            streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+            self.popen = subprocess.Popen([str(word) for word in command], **{**streams, **options})
 
     @property
     def log(self):

@@ -1,5 +1,6 @@
 """pymodbus as a device: an implementation that owes nothing to this project."""
 import asyncio
+import logging
 import threading
 
 from pymodbus.datastore import ModbusSequentialDataBlock, ModbusServerContext, ModbusSlaveContext
@@ -18,6 +19,9 @@ FRAMERS = {"tcp": ModbusSocketFramer, "tls": ModbusSocketFramer, "rtu": ModbusRt
            "ascii": ModbusAsciiFramer, "rtu_over_tcp": ModbusRtuFramer}
 SIZE = 2100
 VENDOR = "Acme Meters"
+
+# Its server logs every closed connection as an error.
+logging.getLogger("pymodbus.server").setLevel(logging.CRITICAL)
 
 
 class PymodbusDevice(Endpoint):

@@ -23,3 +23,6 @@ def unit(logical, link, **options):
 
 # Lets MQTT requests name any device on loopback, with any of the eight functions.
 ALLOW_LOOPBACK = rule(ip=["127.0.0.0/8", "::1"], function="1-6, 15, 16")
+
+# Lets MQTT requests use every link and the router.
+ALLOW_LINKS = rule(via="mqtt")

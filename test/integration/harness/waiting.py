@@ -4,6 +4,9 @@ import time
 # Seconds. Only a failing test waits this long, so it is generous enough for a loaded machine.
 PATIENCE = 20
 
+# Milliseconds. The timeout of a test that lets one pass, and also needs answers to arrive within it.
+BRIEF = 500
+
 
 def wait_for(condition, what, timeout=PATIENCE):
     """Polls condition() and returns its first true result. `what` completes 'timed out waiting for'."""
