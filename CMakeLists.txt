@@ -11,6 +11,8 @@ include(cmake/Dependencies.cmake)
 # One folder is one target. A folder may include only those that it links, which all stand above it here.
 add_subdirectory(src/base)
 add_subdirectory(src/modbus)
+add_subdirectory(rules)
+add_subdirectory(src/config)
 add_subdirectory(src/tools)
 add_subdirectory(src/app)
 

@@ -1,0 +1,3 @@
+coilgate_library(rules
+  SOURCES engine.cpp match.cpp review.cpp
+  USES coilgate_modbus)

@@ -1,0 +1,85 @@
+#include "rules/engine.h"
+
+#include <algorithm>
+
+#include "rules/match.h"
+
+namespace coilgate::rules {
+namespace {
+
+Verdict verdict_of(Action action) { return action == Action::allow ? Verdict::allowed : Verdict::refused; }
+
+bool may_broadcast(const Query& query) {
+    const modbus::UnitId sent_to = query.destination != nullptr ? query.destination->physical : query.unit;
+    return query.access.writes() && sent_to == modbus::broadcast_unit;
+}
+
+}  // namespace
+
+Decision Engine::evaluate(const Query& query, Action policy) const {
+    const auto first =
+        std::ranges::find_if(rules_, [&](const Rule& rule) { return match(rule, query) == Mismatch::none; });
+    Decision decision{verdict_of(policy)};
+    if (first != rules_.end())
+        decision = {verdict_of(first->action), static_cast<std::size_t>(first - rules_.begin())};
+    if (decision.verdict == Verdict::allowed && may_broadcast(query)) {
+        if (const auto rule = broadcast_refusal(query)) return {Verdict::refused, rule, true};
+    }
+    return decision;
+}
+
+/// The first deny rule that would decide the same write to some single unit.
+std::optional<std::size_t> Engine::broadcast_refusal(const Query& query) const {
+    const RangeSet every_id{{0, 255}};
+    const RangeSet every_device{{1, 247}};  // MSL 2.2
+    RangeSet allowed;
+    for (std::size_t index = 0; index < rules_.size(); ++index) {
+        const Rule& rule = rules_[index];
+        if (match(rule, query, Mismatch::slave_id) != Mismatch::none) continue;
+        if (rule.action == Action::allow) {
+            allowed.add(rule.slave_id.empty() ? every_id : rule.slave_id);
+        } else if (!allowed.covers(rule.slave_id.empty() ? every_device : rule.slave_id)) {
+            return index;
+        }
+    }
+    return std::nullopt;
+}
+
+Decision Engine::decide(const Query& query, Action policy, TimePoint now) {
+    Decision decision = evaluate(query, policy);
+    if (!decision.rule) return decision;
+    Usage& usage = usage_[*decision.rule];
+    ++usage.hits;
+    const auto& rate = rules_[*decision.rule].max_rate;
+    if (decision.verdict == Verdict::allowed && rate && !usage.admit(*rate, now))
+        decision.verdict = Verdict::rate_limited;
+    return decision;
+}
+
+std::optional<Decision> Engine::recheck(const Query& query) {
+    const Decision decision = evaluate(query, Action::allow);
+    if (decision.verdict == Verdict::allowed) return std::nullopt;
+    ++usage_[*decision.rule].hits;
+    return decision;
+}
+
+bool Engine::may_allow_host(const Query& query) const {
+    return std::ranges::any_of(rules_, [&](const Rule& rule) {
+        return rule.action == Action::allow && !rule.ip.empty() &&
+               match(rule, query, Mismatch::ip) == Mismatch::none;
+    });
+}
+
+// A sliding window: a token bucket would let twice the rate through in one period.
+bool Engine::Usage::admit(const Rate& rate, TimePoint now) {
+    if (admitted.size() < rate.count) {
+        admitted.push_back(now);
+        return true;
+    }
+    if (now - admitted[oldest] < rate.period) return false;
+    admitted[oldest] = now;
+    oldest = (oldest + 1) % admitted.size();
+    return true;
+}
+
+}  // namespace coilgate::rules

@@ -1,0 +1,55 @@
+// The ordered rules, with their hit counts and rate limits. No I/O, and no clock of its own.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "rules/rule.h"
+
+namespace coilgate::rules {
+
+enum class Verdict : std::uint8_t { allowed, refused, rate_limited };
+
+struct Decision {
+    Verdict verdict = Verdict::refused;
+    std::optional<std::size_t> rule;  ///< the index of the rule that decided; nothing if the policy did
+    bool as_broadcast = false;        ///< the rule refuses some unit that a write to unit 0 could reach
+};
+
+class Engine {
+public:
+    Engine() = default;
+    explicit Engine(std::vector<Rule> rules) : rules_(std::move(rules)), usage_(rules_.size()) {}
+
+    /// The decision, leaving rates aside and counting nothing. `policy` decides if no rule does.
+    Decision evaluate(const Query& query, Action policy) const;
+
+    /// The decision on a new request: counts the hit and applies the rule's max_rate.
+    Decision decide(const Query& query, Action policy, TimePoint now);
+
+    /// For an admitted request whose destination has changed: the refusal, if a deny rule now stops it.
+    std::optional<Decision> recheck(const Query& query);
+
+    /// Whether some rule could allow the request for some address of the host that it names.
+    bool may_allow_host(const Query& query) const;
+
+    const std::vector<Rule>& rules() const { return rules_; }
+    std::uint64_t hits(std::size_t rule) const { return usage_[rule].hits; }
+
+private:
+    struct Usage {
+        std::uint64_t hits = 0;
+        std::vector<TimePoint> admitted;  ///< a ring of the last max_rate.count admissions
+        std::size_t oldest = 0;
+
+        bool admit(const Rate& rate, TimePoint now);
+    };
+
+    std::optional<std::size_t> broadcast_refusal(const Query& query) const;
+
+    std::vector<Rule> rules_;
+    std::vector<Usage> usage_;
+};
+
+}  // namespace coilgate::rules

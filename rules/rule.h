@@ -1,0 +1,78 @@
+// A rule, and the facts about a request that rules can ask for.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/ip.h"
+#include "base/range_set.h"
+#include "base/time.h"
+#include "modbus/request.h"
+
+namespace coilgate::rules {
+
+inline constexpr std::string_view mqtt_door = "mqtt";
+inline constexpr std::string_view any_door = "any";
+
+enum class Action : std::uint8_t { allow, deny };
+
+using Names = std::vector<std::string>;
+
+struct Rate {
+    std::uint32_t count = 0;
+    Duration period{};
+
+    bool operator==(const Rate&) const = default;
+};
+
+/// An empty list or set is an option left out.
+struct Rule {
+    std::string label;  ///< how messages refer to the rule
+    Action action = Action::allow;
+    Names via;
+    std::vector<Cidr> ip;
+    RangeSet port;
+    Names link;
+    std::vector<Cidr> client;
+    Names peer;
+    Names role;
+    RangeSet slave_id;
+    RangeSet function;
+    RangeSet address;  ///< counted from 0
+    RangeSet value;
+    std::optional<Rate> max_rate;
+
+    bool applies_to(std::string_view door) const;
+};
+
+/// Who is asking. Empty where the door does not know.
+struct Caller {
+    std::string door;
+    std::optional<IpAddress> client;
+    std::string peer;
+    std::string role;
+};
+
+/// A device that a request is routed to, by every name that a deny rule may know it.
+struct Destination {
+    std::span<const std::string> links;
+    std::span<const IpAddress> addresses;  ///< empty on a serial line
+    std::uint16_t port = 0;                ///< 0 on a serial line
+    modbus::UnitId physical{};
+    modbus::UnitId logical{};  ///< the physical ID where no unit is mapped
+};
+
+struct Query {
+    const Caller& caller;
+    modbus::Access access;
+    modbus::UnitId unit{};               ///< as the request gives it
+    std::optional<Endpoint> named;       ///< the host that the request itself names
+    std::span<const std::string> links;  ///< the link that it is sent to first
+    const Destination* destination = nullptr;
+};
+
+}  // namespace coilgate::rules

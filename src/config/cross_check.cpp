@@ -1,0 +1,309 @@
+// What one section says about another: names, shared lines, unit IDs, failover chains and policies.
+#include <array>
+#include <map>
+
+#include "config/file.h"
+#include "config/sections.h"
+#include "rules/review.h"
+
+namespace coilgate::config {
+namespace {
+
+using modbus::UnitId;
+
+/// Doors that rules may name although this program opens none of them.
+constexpr std::array<std::string_view, 4> closed_doors{"peer", "points", "bacnet", "http"};
+
+bool is_closed_door(std::string_view name) {
+    return std::ranges::find(closed_doors, name) != closed_doors.end();
+}
+
+bool is_reserved(std::string_view name) {
+    const std::string word = lower(name);
+    return word == rules::mqtt_door || word == rules::any_door || word == "router" || is_closed_door(word);
+}
+
+rules::Door door_of(const Listener& listener) {
+    return {.name = listener.name,
+            .has_client = !is_serial(listener.type),
+            .has_role = listener.type == Transport::tls};
+}
+
+bool same_socket(const Listener& a, const Listener& b) {
+    const auto everywhere = [](const Listener& l) {
+        return l.host.empty() || l.host == "0.0.0.0" || l.host == "::";
+    };
+    const bool same_family = a.host.empty() || b.host.empty() ||
+                             IpAddress::parse(a.host)->is_v4() == IpAddress::parse(b.host)->is_v4();
+    return a.port == b.port && (a.host == b.host || (same_family && (everywhere(a) || everywhere(b)))) &&
+           (a.interface == b.interface || a.interface.empty() || b.interface.empty());
+}
+
+/// What must agree between links that share a line or a connection.
+Connection shared_part(const Link& link) {
+    Connection connection = link;
+    connection.device.clear();
+    if (connection.type == Transport::ascii) connection.type = Transport::rtu;
+    return connection;
+}
+
+class Checker {
+public:
+    Checker(const Draft& draft, Problems& problems) : draft_(draft), problems_(problems) {}
+
+    Config run() && {
+        if (draft_.gateway) config_.gateway = draft_.gateway->value;
+        for (const auto& mqtt : draft_.mqtt) add_mqtt(mqtt);
+        for (const auto& link : draft_.links) add_link(link);
+        for (const auto& listener : draft_.listeners) add_listener(listener);
+        for (const auto& units : draft_.units) add_units(units);
+        for (Unit& unit : config_.units) check_failover(unit);
+        add_rules();
+        check_policies();
+        return std::move(config_);
+    }
+
+private:
+    template <typename... Args>
+    void error(const Section* section, std::string_view option, fmt::format_string<Args...> format,
+               Args&&... args) {
+        problems_.error(section->line_of(option), fmt::format(format, std::forward<Args>(args)...));
+    }
+
+    void check_name(const Section* section, const std::string& name) {
+        if (is_reserved(name)) error(section, "id", "the name {} is reserved; choose another", quote(name));
+    }
+
+    /// The link that an option names, or null after reporting that there is none.
+    const Drafted<Link>* find_link(const Section* section, const std::string& name) {
+        if (const auto found = links_.find(name); found != links_.end()) return found->second;
+        std::vector<std::string_view> names;
+        for (const auto& link : links_) names.push_back(link.first);
+        error(section, "link", "there is no link {}{}", quote(name), suggest(name, names));
+        return nullptr;
+    }
+
+    void add_mqtt(const Drafted<Mqtt>& mqtt) {
+        if (!mqtt.enabled) return;
+        if (config_.mqtt) error(mqtt.section, "", "only one mqtt section may be enabled");
+        config_.mqtt = mqtt.value;
+    }
+
+    void add_link(const Drafted<Link>& drafted) {
+        const Link& link = drafted.value;
+        check_name(drafted.section, link.name);
+        if (link.name.empty()) return;
+        const auto [named, is_new] = links_.emplace(link.name, &drafted);
+        if (!is_new)
+            error(drafted.section, "id", "the name {} is taken by line {}", quote(link.name),
+                  named->second->section->line);
+        if (!drafted.enabled || !drafted.intact) return;
+        const Link& first = *owners_.emplace(link.identity, &link).first->second;
+        if (shared_part(first) != shared_part(link)) {
+            error(drafted.section, "",
+                  "{} and {} share {}, so their type, TLS, RS-485, echo, delay and pool options must agree",
+                  quote(first.name), quote(link.name), printable(link.identity));
+        }
+        config_.links.push_back(link);
+    }
+
+    void add_listener(const Drafted<Listener>& drafted) {
+        Listener listener = drafted.value;
+        const Section* section = drafted.section;
+        check_name(section, listener.name);
+        if (!drafted.enabled || !drafted.intact) return;
+        if (const auto* link = listener.link.empty() ? nullptr : find_link(section, listener.link);
+            link && !link->enabled) {
+            problems_.warning(section->line_of("link"),
+                              fmt::format("link {} is not enabled", quote(listener.link)));
+            listener.link.clear();
+        }
+        const bool serial = is_serial(listener.type);
+        if (!serial && listener.interface.empty()) listener.interface = config_.gateway.default_interface;
+        if (const auto owner = owners_.find(real_path(listener.device)); serial && owner != owners_.end()) {
+            error(section, "device", "link {} uses this device already", quote(owner->second->name));
+        }
+        for (const Listener& other : config_.listeners) {
+            if (serial != is_serial(other.type)) continue;
+            if (serial ? real_path(other.device) == real_path(listener.device)
+                       : same_socket(other, listener)) {
+                error(section, serial ? "device" : "port", "listener {} uses this {} already",
+                      quote(other.name), serial ? "device" : "port");
+            }
+        }
+        config_.listeners.push_back(std::move(listener));
+    }
+
+    /// The unit with the link's timeout and line settings wherever it gives none of its own.
+    Unit with_defaults(const Drafted<UnitSection>& drafted, const Link& link) {
+        Unit unit = drafted.value.unit;
+        const auto inherit = [&](std::string_view option, auto& own, const auto& links) {
+            const bool given = drafted.section->find(option) != nullptr;
+            if (given && !is_serial(link.type)) {
+                error(drafted.section, option, "{} needs a serial link, and {} is of type '{}'", option,
+                      quote(link.name), name_of(link.type));
+            }
+            if (!given) own = links;
+        };
+        inherit("baudrate", unit.line.baudrate, link.line.baudrate);
+        inherit("parity", unit.line.parity, link.line.parity);
+        inherit("data_bits", unit.line.data_bits, link.line.data_bits);
+        inherit("stop_bits", unit.line.stop_bits, link.line.stop_bits);
+        inherit("framing", unit.line.framing, link.line.framing);
+        if (unit.timeout == Duration::zero()) unit.timeout = link.timeout;
+        return unit;
+    }
+
+    void add_units(const Drafted<UnitSection>& drafted) {
+        const Section* section = drafted.section;
+        const auto logical = drafted.value.logical.members();
+        mentioned_.add(drafted.value.logical);
+        if (!drafted.enabled || !drafted.intact) return;
+        const auto* link = find_link(section, drafted.value.unit.link);
+        if (link == nullptr || !link->intact) return;
+        if (!link->enabled) {
+            problems_.warning(
+                section->line_of("link"),
+                fmt::format("link {} is not enabled, so this unit is left out", quote(link->value.name)));
+            return;
+        }
+        const auto physical = drafted.value.physical.empty() ? logical : drafted.value.physical.members();
+        const auto failover = drafted.value.failover.members();
+        for (const auto& [option, count] :
+             {std::pair{"physical", physical.size()}, {"failover", failover.size()}}) {
+            if (count <= 1 || count == logical.size()) continue;
+            return error(section, option, "{} has {} IDs and logical has {}; give one, or as many", option,
+                         count, logical.size());
+        }
+        const auto nth = [](const std::vector<std::uint32_t>& ids, std::size_t index) {
+            return UnitId{static_cast<std::uint8_t>(ids[ids.size() == 1 ? 0 : index])};
+        };
+        Unit unit = with_defaults(drafted, link->value);
+        for (std::size_t index = 0; index < logical.size(); ++index) {
+            unit.logical = nth(logical, index);
+            unit.physical = link->value.fixed_unit.value_or(nth(physical, index));
+            if (!failover.empty()) unit.failover = nth(failover, index);
+            if (!drafted.value.physical.empty() && unit.physical != nth(physical, index)) {
+                return error(section, "physical", "the slave_id of {} fixes the physical ID at {}",
+                             quote(unit.link), number(unit.physical));
+            }
+            const auto [first, is_new] = units_.emplace(unit.logical, Mapped{section, unit.failover});
+            if (!is_new) {
+                return error(section, "logical", "logical ID {} is taken by line {}", logical[index],
+                             first->second.section->line);
+            }
+            config_.units.push_back(unit);
+        }
+    }
+
+    void check_failover(Unit& unit) {
+        if (!unit.failover) return;
+        const Section* section = units_.at(unit.logical).section;
+        if (!units_.contains(*unit.failover)) {
+            const unsigned id = number(*unit.failover);
+            if (!mentioned_.contains(id))
+                return error(section, "failover", "no unit has the logical ID {}", id);
+            problems_.warning(section->line_of("failover"),
+                              fmt::format("unit {} is not in use, so nothing fails over to it", id));
+            unit.failover.reset();
+        }
+        auto next = unit.failover;
+        for (std::size_t steps = 0; next && units_.contains(*next) && steps < units_.size(); ++steps) {
+            if (next == unit.logical)
+                return error(section, "failover",
+                             "the failover of unit {} is a cycle: it leads back to itself", number(*next));
+            next = units_.at(*next).failover;
+        }
+    }
+
+    void check_names(rules::Rule& rule, const Section* section,
+                     std::span<const std::string_view> door_names) {
+        for (std::string& door : rule.via) {
+            if (is_reserved(door)) door = lower(door);
+            if (door == rules::any_door) {
+                if (rule.action == rules::Action::allow)
+                    error(section, "via", "an allow rule must name its doors; 'any' is for deny rules");
+            } else if (is_closed_door(door)) {
+                problems_.warning(section->line_of("via"),
+                                  fmt::format("no request comes through the door {}", quote(door)));
+            } else if (std::ranges::find(door_names, door) == door_names.end()) {
+                error(section, "via", "there is no door {}{}", quote(door), suggest(door, door_names));
+            }
+        }
+        for (const std::string& link : rule.link) find_link(section, link);
+        for (const std::string& peer : rule.peer) error(section, "peer", "there is no peer {}", quote(peer));
+    }
+
+    void add_rules() {
+        // Listeners that are switched off count too, so that switching one off does not make its rules
+        // errors.
+        std::vector<rules::Door> doors{{.name = std::string(rules::mqtt_door), .names_hosts = true}};
+        for (const auto& listener : draft_.listeners) {
+            doors.push_back(listener.intact ? door_of(listener.value)
+                                            : rules::Door{listener.value.name, true, true, true, true});
+        }
+        std::vector<std::string_view> door_names;
+        for (const rules::Door& door : doors) door_names.emplace_back(door.name);
+
+        std::vector<const Section*> sections;
+        for (const auto& drafted : draft_.rules) {
+            if (!drafted.enabled || !drafted.intact || problems_.hopeless()) continue;
+            config_.rules.push_back(drafted.value);
+            sections.push_back(drafted.section);
+            check_names(config_.rules.back(), drafted.section, door_names);
+        }
+        for (rules::Finding& finding : rules::review(config_.rules, doors)) {
+            (problems_.*(finding.error ? &Problems::error : &Problems::warning))(sections[finding.rule]->line,
+                                                                                 std::move(finding.text));
+        }
+    }
+
+    template <typename Applies>
+    void require_policy(const Section* section, const std::string& name, Applies applies) {
+        if (section->find("policy") != nullptr) return;
+        for (const rules::Rule& rule : config_.rules) {
+            if (rule.action != rules::Action::allow || !applies(rule)) continue;
+            return error(section, "",
+                         "{} allows some requests for {} {}, so write out its policy: 'deny' refuses all "
+                         "others, 'allow' admits them",
+                         rule.label, section->type, quote(name));
+        }
+    }
+
+    void check_policies() {
+        for (const auto& listener : draft_.listeners) {
+            if (!listener.enabled || !listener.intact) continue;
+            require_policy(listener.section, listener.value.name,
+                           [&](const rules::Rule& rule) { return can_match(rule, door_of(listener.value)); });
+        }
+        for (const auto& link : draft_.links) {
+            if (!link.enabled || !link.intact || !link.value.policy) continue;
+            require_policy(link.section, link.value.name, [&](const rules::Rule& rule) {
+                const auto& fixed = link.value.fixed_unit;
+                return rule.applies_to(rules::mqtt_door) && rule.ip.empty() &&
+                       (rule.link.empty() ||
+                        std::ranges::find(rule.link, link.value.name) != rule.link.end()) &&
+                       (!fixed || rule.slave_id.empty() || rule.slave_id.contains(number(*fixed)));
+            });
+        }
+    }
+
+    struct Mapped {
+        const Section* section;
+        std::optional<UnitId> failover;
+    };
+
+    const Draft& draft_;
+    Problems& problems_;
+    Config config_;
+    std::map<std::string, const Drafted<Link>*> links_;  // by name, enabled or not
+    std::map<std::string, const Link*> owners_;          // by identity: the first link to each line or host
+    std::map<UnitId, Mapped> units_;
+    RangeSet mentioned_;  // logical IDs, in use or not
+};
+
+}  // namespace
+
+Config cross_check(const Draft& draft, Problems& problems) { return Checker(draft, problems).run(); }
+
+}  // namespace coilgate::config

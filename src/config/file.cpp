@@ -1,0 +1,107 @@
+#include "config/file.h"
+
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <climits>
+#include <cstdio>
+#include <cstdlib>
+#include <memory>
+
+#include "base/format.h"
+#include "base/text.h"
+
+namespace coilgate::config {
+namespace {
+
+void append_utf8(std::string& text, std::uint32_t code) {
+    const unsigned tail = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+    constexpr std::array<unsigned, 4> lead{0x00, 0xC0, 0xE0, 0xF0};
+    text += static_cast<char>(lead[tail] | code >> (6 * tail));
+    for (unsigned left = tail; left > 0; --left)
+        text += static_cast<char>(0x80 | (code >> (6 * (left - 1)) & 0x3F));
+}
+
+std::string from_utf16(std::string_view bytes, bool big_endian) {
+    const auto broken = [] {
+        return BadInput("the file looks like UTF-16 but is damaged; save it as UTF-8");
+    };
+    const auto next = [&] {
+        if (bytes.size() < 2) throw broken();
+        const std::uint32_t high = static_cast<std::uint8_t>(bytes[big_endian ? 0 : 1]);
+        const std::uint32_t low = static_cast<std::uint8_t>(bytes[big_endian ? 1 : 0]);
+        bytes.remove_prefix(2);
+        return high << 8 | low;
+    };
+    std::string text;
+    while (!bytes.empty()) {
+        std::uint32_t code = next();
+        if ((code & 0xF800) == 0xD800) {
+            const std::uint32_t second = next();
+            if (code >= 0xDC00 || (second & 0xFC00) != 0xDC00) throw broken();
+            code = 0x10000 + ((code & 0x3FF) << 10 | (second & 0x3FF));
+        }
+        append_utf8(text, code);
+    }
+    return text;
+}
+
+std::string to_utf8(std::string_view bytes) {
+    // Without a mark, UTF-16 shows by the zero half of its first character, which is ASCII in any file of
+    // ours.
+    if (bytes.size() >= 2 && (bytes.starts_with("\xFE\xFF") || bytes[0] == 0)) return from_utf16(bytes, true);
+    if (bytes.size() >= 2 && (bytes.starts_with("\xFF\xFE") || bytes[1] == 0))
+        return from_utf16(bytes, false);
+    return std::string(bytes);
+}
+
+}  // namespace
+
+std::string read_file(const std::string& path) {
+    const auto close = [](std::FILE* file) { std::fclose(file); };
+    const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rbe"), close);
+    std::string bytes;
+    std::array<char, 4096> block{};
+    while (file && bytes.size() <= max_file_size) {
+        const std::size_t size = std::fread(block.data(), 1, block.size(), file.get());
+        if (size == 0) break;
+        bytes.append(block.data(), size);
+    }
+    if (!file || std::ferror(file.get()) != 0) throw BadInput("cannot read the file: " + error_text(errno));
+    if (bytes.size() > max_file_size) throw BadInput("the file is larger than the limit of 1 MiB");
+    return bytes;
+}
+
+std::string normalise_text(std::string_view bytes) {
+    const std::string decoded = to_utf8(bytes);
+    std::string_view rest = decoded;
+    while (rest.starts_with("\xEF\xBB\xBF")) rest.remove_prefix(3);
+    if (rest.ends_with('\x1A')) rest.remove_suffix(1);  // the end-of-file mark of DOS tools
+    if (rest.find('\0') != std::string_view::npos)
+        throw BadInput("the file holds a NUL byte; save it as UTF-8 text");
+    std::string text;
+    char previous = 0;
+    for (const char c : rest) {
+        if (c != '\n' || previous != '\r') text += c == '\r' ? '\n' : c;
+        previous = c;
+    }
+    return text;
+}
+
+bool exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
+
+std::string real_path(const std::string& path) {
+    std::array<char, PATH_MAX> resolved{};
+    return realpath(path.c_str(), resolved.data()) != nullptr ? resolved.data() : path;
+}
+
+std::string locate(const std::string& path, const std::string& base_file) {
+    if (path.starts_with('/')) return path;
+    const std::string folder = base_file.substr(0, base_file.rfind('/') + 1);
+    std::string beside = real_path(folder.empty() ? "." : folder) + "/" + path;
+    if (exists(beside) || !exists(path)) return beside;
+    return real_path(".") + "/" + path;
+}
+
+}  // namespace coilgate::config

@@ -1,0 +1,78 @@
+#include "config/load.h"
+
+#include <array>
+
+#include "config/file.h"
+#include "config/sections.h"
+
+namespace coilgate::config {
+namespace {
+
+struct SectionType {
+    std::string_view name;
+    void (*read)(SectionReader&, Draft&);
+};
+
+constexpr auto section_types = std::to_array<SectionType>({
+    {"gateway", read_gateway},
+    {"mqtt", read_mqtt},
+    {"listener", read_listener},
+    {"link", read_link},
+    {"serial_gateway", read_serial_gateway},
+    {"unit", read_unit},
+    {"rule", read_rule},
+});
+
+void read_section(const Section& section, const Source& source, Draft& draft) {
+    std::vector<std::string_view> names;
+    for (const SectionType& type : section_types) {
+        names.push_back(type.name);
+        if (type.name != section.type) continue;
+        SectionReader reader(section, source);
+        return type.read(reader, draft);
+    }
+    source.problems.error(section.line, fmt::format("unknown section type {}{}", quote(section.type),
+                                                    suggest(section.type, names)));
+}
+
+Loaded unreadable(const BadInput& error) { return {std::nullopt, {{true, 0, error.what()}}}; }
+
+}  // namespace
+
+std::string default_path() {
+    const std::string openwrt = "/etc/config/coilgate";
+    return exists(openwrt) ? openwrt : "/etc/coilgate/coilgate.conf";
+}
+
+Loaded load_file(const std::string& path) {
+    try {
+        return load_text(read_file(path), path);
+    } catch (const BadInput& error) {
+        return unreadable(error);
+    }
+}
+
+Loaded load_text(std::string_view bytes, const std::string& path) {
+    Problems problems;
+    std::vector<Section> sections;
+    try {
+        sections = parse_uci(normalise_text(bytes), problems);
+    } catch (const BadInput& error) {
+        return unreadable(error);
+    }
+    Draft draft;
+    for (const Section& section : sections) {
+        if (!problems.hopeless()) read_section(section, {path, problems}, draft);
+    }
+    Config config = cross_check(draft, problems);
+    config.path = path;
+    return {problems.errors() == 0 ? std::optional(std::move(config)) : std::nullopt, problems.by_line()};
+}
+
+std::string describe(const Problem& problem, const std::string& path) {
+    const std::string line = problem.line == 0 ? "" : fmt::format(":{}", problem.line);
+    return printable(
+        fmt::format("{}{}: {}: {}", path, line, problem.error ? "error" : "warning", problem.text));
+}
+
+}  // namespace coilgate::config

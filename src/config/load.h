@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "config/model.h"
+#include "config/problems.h"
+
+namespace coilgate::config {
+
+struct Loaded {
+    std::optional<Config> config;  ///< nothing if any problem is an error
+    std::vector<Problem> problems;
+};
+
+/// The first of the standard paths at which a file exists, else the last of them.
+std::string default_path();
+
+Loaded load_file(const std::string& path);
+
+/// `bytes` as the content of the file at `path`, which relative paths start from.
+Loaded load_text(std::string_view bytes, const std::string& path);
+
+/// "FILE:LINE: error: TEXT", as compilers write it.
+std::string describe(const Problem& problem, const std::string& path);
+
+}  // namespace coilgate::config

@@ -1,0 +1,157 @@
+// The configuration as the program uses it: typed, checked, with the defaults filled in and without the
+// sections that are switched off.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/log.h"
+#include "base/time.h"
+#include "modbus/line.h"
+#include "rules/rule.h"
+
+namespace coilgate::config {
+
+enum class Transport : std::uint8_t { tcp, tls, rtu, ascii, rtu_over_tcp };
+
+constexpr bool is_serial(Transport type) { return type == Transport::rtu || type == Transport::ascii; }
+/// Whether a serial line is at the far end: no transaction IDs, and unit 0 is a broadcast.
+constexpr bool is_bus(Transport type) { return is_serial(type) || type == Transport::rtu_over_tcp; }
+
+enum class Rs485 : std::uint8_t { off, kernel, rts, rts_inverted };
+enum class TlsVersion : std::uint8_t { v1_2, v1_3 };
+enum class FailoverWrites : std::uint8_t { never, unsent, always };
+enum class MqttProtocol : std::uint8_t { v3_1, v3_1_1, v5 };
+
+struct Tls {
+    std::string ca_cert_path;  ///< empty for the system's trust store
+    std::string cert_path;
+    std::string key_path;
+    TlsVersion version = TlsVersion::v1_2;
+    bool verify = true;
+
+    bool has_paths() const { return !ca_cert_path.empty() || !cert_path.empty() || !key_path.empty(); }
+    bool operator==(const Tls&) const = default;
+};
+
+/// What a link and a listener both have: a kind of transport and where it is.
+struct Port {
+    Transport type = Transport::tcp;
+    std::string host;
+    std::uint16_t port = 0;
+    Tls tls;
+    std::string device;
+    Rs485 rs485 = Rs485::off;
+    bool local_echo = false;
+    std::optional<Duration> byte_timeout;
+
+    /// The device, or "host:port".
+    std::string address() const { return is_serial(type) ? device : host_and_port(host, port); }
+    bool operator==(const Port&) const = default;
+};
+
+/// The options of a link that belong to its connection or line, and not to a single request.
+struct Connection : Port {
+    Duration connect_timeout = 3000ms;
+    Duration connect_delay{};
+    Duration request_delay{};
+    Duration broadcast_delay = 100ms;
+    std::uint32_t pool_size = 1;
+    std::uint32_t max_in_flight = 1;
+
+    bool operator==(const Connection&) const = default;
+};
+
+/// A `link` or `serial_gateway` section.
+struct Link : Connection {
+    std::string name;
+    modbus::LineSettings line;
+    Duration timeout = 500ms;
+    std::optional<Duration> late_hold;
+    std::uint32_t retries = 0;
+    bool share_reads = true;
+    std::optional<modbus::UnitId> fixed_unit;  ///< a serial_gateway's slave_id
+    std::optional<rules::Action> policy;       ///< only a serial_gateway has one
+    /// Equal for links that reach the same line, or the same host and port. They share one queue.
+    std::string identity;
+};
+
+struct Listener : Port {
+    std::string name;
+    modbus::LineSettings line;
+    std::string interface;
+    std::uint32_t max_clients = 256;
+    Duration idle_timeout{};  ///< zero for none
+    Duration deadline = 3000ms;
+    rules::Action policy = rules::Action::allow;
+    std::string link;
+    bool broadcast_reply = false;
+};
+
+struct HealthLimits {
+    std::uint32_t offline_after = 3;
+    Duration offline_interval = 10000ms;
+};
+
+/// One logical unit ID of a `unit` section.
+struct Unit {
+    modbus::UnitId logical{};
+    modbus::UnitId physical{};
+    std::string link;
+    modbus::LineSettings line;
+    Duration timeout{};
+    Duration min_request_interval = 500ms;
+    std::optional<modbus::UnitId> failover;
+    FailoverWrites failover_writes = FailoverWrites::unsent;
+    HealthLimits health;
+};
+
+struct Mqtt {
+    std::string host = "localhost";
+    std::uint16_t port = 1883;
+    std::chrono::seconds keepalive = 60s;
+    std::string username;
+    std::string password;
+    std::string client_id;  ///< empty if one is to be made
+    std::uint8_t qos = 0;
+    std::uint8_t request_qos = 0;
+    bool retain = false;
+    bool clean_session = true;
+    MqttProtocol protocol = MqttProtocol::v3_1_1;
+    std::string request_topic = "request";
+    std::string response_topic = "response";
+    std::vector<std::string> allow_response_topic;
+    std::string topic_prefix = "coilgate";
+    std::string status_topic;  ///< empty for the default
+    std::string share_group;
+    bool use_tls = false;
+    Tls tls;
+
+    /// Gateways that share their requests still need a status each.
+    std::string status_topic_for(const std::string& id) const {
+        if (!status_topic.empty()) return status_topic;
+        return topic_prefix + "/status" + (share_group.empty() ? "" : "/" + id);
+    }
+    bool operator==(const Mqtt&) const = default;
+};
+
+struct Gateway {
+    bool enabled = true;
+    log::Level log_level = log::Level::info;
+    std::string default_interface;
+    Duration direct_timeout = 10000ms;
+};
+
+struct Config {
+    std::string path;
+    Gateway gateway;
+    std::optional<Mqtt> mqtt;
+    std::vector<Listener> listeners;
+    std::vector<Link> links;
+    std::vector<Unit> units;
+    std::vector<rules::Rule> rules;
+};
+
+}  // namespace coilgate::config

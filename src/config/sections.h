@@ -1,0 +1,50 @@
+// The sections of a file, each read by itself, before they are checked against one another.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "config/options.h"
+
+namespace coilgate::config {
+
+template <typename T>
+struct Drafted {
+    T value;
+    const Section* section = nullptr;
+    bool enabled = true;
+    bool intact = true;
+};
+
+/// A `unit` section, whose defaults come from a link that may stand later in the file.
+struct UnitSection {
+    Unit unit;
+    RangeSet logical;
+    RangeSet physical;
+    RangeSet failover;
+};
+
+struct Draft {
+    std::optional<Drafted<Gateway>> gateway;
+    std::vector<Drafted<Mqtt>> mqtt;
+    std::vector<Drafted<Listener>> listeners;
+    std::vector<Drafted<Link>> links;
+    std::vector<Drafted<UnitSection>> units;
+    std::vector<Drafted<rules::Rule>> rules;
+};
+
+void read_gateway(SectionReader& reader, Draft& draft);
+void read_mqtt(SectionReader& reader, Draft& draft);
+void read_listener(SectionReader& reader, Draft& draft);
+void read_link(SectionReader& reader, Draft& draft);
+void read_serial_gateway(SectionReader& reader, Draft& draft);
+void read_unit(SectionReader& reader, Draft& draft);
+void read_rule(SectionReader& reader, Draft& draft);
+
+/// Reads the TLS options that the broker, links and listeners have in common.
+void read_tls(SectionReader& reader, Tls& tls);
+
+/// Checks the sections against one another, and builds the configuration from those that are enabled.
+Config cross_check(const Draft& draft, Problems& problems);
+
+}  // namespace coilgate::config

@@ -1,0 +1,34 @@
+// The syntax of OpenWrt's UCI files. Knows no section type and no option.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "config/problems.h"
+
+namespace coilgate::config {
+
+struct Entry {
+    std::string name;
+    std::string value;
+    bool is_list = false;
+    unsigned line = 0;
+};
+
+struct Section {
+    std::string type;
+    std::string name;  ///< empty if it has none
+    unsigned line = 0;
+    std::vector<Entry> entries;
+
+    /// The first entry of that name, or null.
+    const Entry* find(std::string_view option) const;
+    /// The line of that option, or of the section if it is not given.
+    unsigned line_of(std::string_view option) const;
+};
+
+/// Reads text that normalise_text() has passed. A statement in error is reported and left out.
+std::vector<Section> parse_uci(std::string_view text, Problems& problems);
+
+}  // namespace coilgate::config
