@@ -28,17 +28,18 @@ Decision Engine::evaluate(const Query& query, Action policy) const {
     return decision;
 }
 
-/// The first deny rule that would decide the same write to some single unit.
+/// The first deny rule that would decide the same write to some single unit. The IDs above 247 count too:
+/// the standard reserves them, but devices use them.
 std::optional<std::size_t> Engine::broadcast_refusal(const Query& query) const {
     const RangeSet every_id{{0, 255}};
-    const RangeSet every_device{{1, 247}};  // MSL 2.2
-    RangeSet allowed;
+    RangeSet allowed{{0, 0}};
     for (std::size_t index = 0; index < rules_.size(); ++index) {
         const Rule& rule = rules_[index];
         if (match(rule, query, Mismatch::slave_id) != Mismatch::none) continue;
+        const RangeSet& units = rule.slave_id.empty() ? every_id : rule.slave_id;
         if (rule.action == Action::allow) {
-            allowed.add(rule.slave_id.empty() ? every_id : rule.slave_id);
-        } else if (!allowed.covers(rule.slave_id.empty() ? every_device : rule.slave_id)) {
+            allowed.add(units);
+        } else if (!allowed.covers(units)) {
             return index;
         }
     }

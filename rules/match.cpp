@@ -63,8 +63,8 @@ struct Touching {
     }
 
     static bool port(const RangeSet& set, const Query& query) {
-        return Covering::port(set, query) ||
-               (query.destination != nullptr && set.contains(query.destination->port));
+        const Destination* to = query.destination;
+        return Covering::port(set, query) || (to != nullptr && to->port != 0 && set.contains(to->port));
     }
 
     static bool link(const Names& names, const Query& query) {

@@ -18,11 +18,23 @@ std::string_view lacking(const Rule& rule, const Door& door) {
     return {};
 }
 
+/// Whether the rule admits one of `functions`.
+bool has_any(const Rule& rule, std::initializer_list<Range> functions) {
+    return rule.function.empty() ||
+           std::ranges::any_of(functions, [&](Range range) { return rule.function.overlaps(range); });
+}
+
 std::string error_in(const Rule& rule, std::span<const Door> doors) {
     const bool allows = rule.action == Action::allow;
     if (!allows && rule.max_rate) return "has max_rate, which only an allow rule can have";
     if (!rule.value.empty() && !rule.function.empty() && RangeSet{reads}.covers(rule.function)) {
         return "can never match: it has a value, and its functions write none";
+    }
+    if (allows && !rule.value.empty() && !has_any(rule, {{5, 6}, {15, 16}, {23, 23}})) {
+        return "can never match: it has a value, and only functions 5, 6, 15, 16 and 23 show what they write";
+    }
+    if (allows && !rule.address.empty() && !has_any(rule, {{1, 6}, {15, 16}, {22, 23}})) {
+        return "can never match: it limits addresses, and only functions 1-6, 15, 16, 22 and 23 show theirs";
     }
     if (allows && rule.ip.empty() && !rule.port.empty()) {
         return "can never match: port is that of the host a request names, and without ip it admits no such "
