@@ -1,6 +1,7 @@
 // What one section says about another: names, shared lines, unit IDs, failover chains and policies.
 #include <array>
 #include <map>
+#include <set>
 
 #include "config/file.h"
 #include "config/sections.h"
@@ -78,8 +79,10 @@ private:
     const Drafted<Link>* find_link(const Section* section, const std::string& name) {
         if (const auto found = links_.find(name); found != links_.end()) return found->second;
         std::vector<std::string_view> names;
+        names.reserve(links_.size());
         for (const auto& link : links_) names.push_back(link.first);
-        error(section, "link", "there is no link {}{}", quote(name), suggest(name, names));
+        problems_.error(section->line_of("link", name),
+                        fmt::format("there is no link {}{}", quote(name), suggest(name, names)));
         return nullptr;
     }
 
@@ -150,14 +153,18 @@ private:
         inherit("data_bits", unit.line.data_bits, link.line.data_bits);
         inherit("stop_bits", unit.line.stop_bits, link.line.stop_bits);
         inherit("framing", unit.line.framing, link.line.framing);
+        if (const auto text = too_few_data_bits(unit.line);
+            text && is_serial(link.type) && !too_few_data_bits(link.line)) {
+            problems_.warning(drafted.section->line_of("data_bits"), *text);
+        }
         if (unit.timeout == Duration::zero()) unit.timeout = link.timeout;
         return unit;
     }
 
     void add_units(const Drafted<UnitSection>& drafted) {
         const Section* section = drafted.section;
-        const auto logical = drafted.value.logical.members();
-        mentioned_.add(drafted.value.logical);
+        const auto& logical = drafted.value.logical;
+        mentioned_.insert(logical.begin(), logical.end());
         if (!drafted.enabled || !drafted.intact) return;
         const auto* link = find_link(section, drafted.value.unit.link);
         if (link == nullptr || !link->intact) return;
@@ -167,16 +174,16 @@ private:
                 fmt::format("link {} is not enabled, so this unit is left out", quote(link->value.name)));
             return;
         }
-        const auto physical = drafted.value.physical.empty() ? logical : drafted.value.physical.members();
-        const auto failover = drafted.value.failover.members();
+        const auto& physical = drafted.value.physical.empty() ? logical : drafted.value.physical;
+        const auto& failover = drafted.value.failover;
         for (const auto& [option, count] :
              {std::pair{"physical", physical.size()}, {"failover", failover.size()}}) {
             if (count <= 1 || count == logical.size()) continue;
             return error(section, option, "{} has {} IDs and logical has {}; give one, or as many", option,
                          count, logical.size());
         }
-        const auto nth = [](const std::vector<std::uint32_t>& ids, std::size_t index) {
-            return UnitId{static_cast<std::uint8_t>(ids[ids.size() == 1 ? 0 : index])};
+        const auto nth = [](const std::vector<UnitId>& ids, std::size_t index) {
+            return ids[ids.size() == 1 ? 0 : index];
         };
         Unit unit = with_defaults(drafted, link->value);
         for (std::size_t index = 0; index < logical.size(); ++index) {
@@ -189,7 +196,7 @@ private:
             }
             const auto [first, is_new] = units_.emplace(unit.logical, Mapped{section, unit.failover});
             if (!is_new) {
-                return error(section, "logical", "logical ID {} is taken by line {}", logical[index],
+                return error(section, "logical", "logical ID {} is taken by line {}", number(unit.logical),
                              first->second.section->line);
             }
             config_.units.push_back(unit);
@@ -201,7 +208,7 @@ private:
         const Section* section = units_.at(unit.logical).section;
         if (!units_.contains(*unit.failover)) {
             const unsigned id = number(*unit.failover);
-            if (!mentioned_.contains(id))
+            if (!mentioned_.contains(*unit.failover))
                 return error(section, "failover", "no unit has the logical ID {}", id);
             problems_.warning(section->line_of("failover"),
                               fmt::format("unit {} is not in use, so nothing fails over to it", id));
@@ -219,15 +226,16 @@ private:
     void check_names(rules::Rule& rule, const Section* section,
                      std::span<const std::string_view> door_names) {
         for (std::string& door : rule.via) {
+            const unsigned line = section->line_of("via", door);
             if (is_reserved(door)) door = lower(door);
             if (door == rules::any_door) {
                 if (rule.action == rules::Action::allow)
-                    error(section, "via", "an allow rule must name its doors; 'any' is for deny rules");
+                    problems_.error(line, "an allow rule must name its doors; 'any' is for deny rules");
             } else if (is_closed_door(door)) {
-                problems_.warning(section->line_of("via"),
-                                  fmt::format("no request comes through the door {}", quote(door)));
+                problems_.warning(line, fmt::format("no request comes through the door {}", quote(door)));
             } else if (std::ranges::find(door_names, door) == door_names.end()) {
-                error(section, "via", "there is no door {}{}", quote(door), suggest(door, door_names));
+                problems_.error(line,
+                                fmt::format("there is no door {}{}", quote(door), suggest(door, door_names)));
             }
         }
         for (const std::string& link : rule.link) find_link(section, link);
@@ -243,7 +251,9 @@ private:
                                             : rules::Door{listener.value.name, true, true, true, true});
         }
         std::vector<std::string_view> door_names;
+        door_names.reserve(doors.size() + 1);
         for (const rules::Door& door : doors) door_names.emplace_back(door.name);
+        door_names.push_back(rules::any_door);
 
         std::vector<const Section*> sections;
         for (const auto& drafted : draft_.rules) {
@@ -299,7 +309,7 @@ private:
     std::map<std::string, const Drafted<Link>*> links_;  // by name, enabled or not
     std::map<std::string, const Link*> owners_;          // by identity: the first link to each line or host
     std::map<UnitId, Mapped> units_;
-    RangeSet mentioned_;  // logical IDs, in use or not
+    std::set<UnitId> mentioned_;  // logical IDs, in use or not
 };
 
 }  // namespace

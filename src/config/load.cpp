@@ -69,6 +69,21 @@ Loaded load_text(std::string_view bytes, const std::string& path) {
     return {problems.errors() == 0 ? std::optional(std::move(config)) : std::nullopt, problems.by_line()};
 }
 
+std::map<std::string_view, std::vector<std::string_view>> known_options() {
+    const Section empty;
+    const std::string path;
+    Problems problems;
+    const Source source{path, problems};
+    Draft draft;
+    std::map<std::string_view, std::vector<std::string_view>> options;
+    for (const SectionType& type : section_types) {
+        SectionReader reader(empty, source);
+        type.read(reader, draft);
+        options[type.name] = reader.names();
+    }
+    return options;
+}
+
 std::string describe(const Problem& problem, const std::string& path) {
     const std::string line = problem.line == 0 ? "" : fmt::format(":{}", problem.line);
     return printable(

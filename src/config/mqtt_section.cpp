@@ -130,6 +130,7 @@ void read_tls(SectionReader& reader, Tls& tls) {
     if (reader.has("verify") && reader.has("verify_ca_cert")) {
         reader.error("verify_ca_cert", "verify_ca_cert is another spelling of verify; give only one");
     }
+    if (!reader.enabled()) return;
     if (reader.has("cert_path")) reader.require("key_path");
     if (reader.has("key_path")) reader.require("cert_path");
 }

@@ -23,7 +23,7 @@ std::string_view name_of(Transport type) {
 }
 
 std::vector<std::string_view> Value::items() const {
-    auto items = words(word(), ", \t\n");
+    auto items = words(word(), item_separators);
     if (items.empty()) throw BadInput("the list is empty");
     return items;
 }
@@ -54,7 +54,7 @@ rules::Action Value::action() const {
 }
 
 void Value::warn(const std::string& text) const {
-    source_.problems.warning(entry_.line, fmt::format("{}: {}", entry_.name, text));
+    if (in_use_) source_.problems.warning(entry_.line, fmt::format("{}: {}", entry_.name, text));
 }
 
 std::size_t Value::index_in(std::span<const std::string_view> names) const {
@@ -63,6 +63,13 @@ std::size_t Value::index_in(std::span<const std::string_view> names) const {
     std::string all;
     for (const std::string_view name : names) all += fmt::format("{}{}", all.empty() ? "" : ", ", name);
     throw BadInput(fmt::format("{} is not one of {}{}", quote(word()), all, suggest(word(), names)));
+}
+
+SectionReader::SectionReader(const Section& section, const Source& source)
+    : section_(section), source_(source) {
+    constexpr std::array<Option<bool>, 1> common{
+        {{"enabled", [](bool& on, const Value& v) { on = v.boolean(); }}}};
+    read(common, enabled_);
 }
 
 std::vector<const Entry*> SectionReader::claim(std::string_view name, unsigned traits) {
@@ -96,17 +103,13 @@ void SectionReader::reject(const Entry& entry, std::string_view why) {
 }
 
 bool SectionReader::finish() {
-    constexpr std::array<Option<bool>, 1> common{
-        {{"enabled", [](bool& on, const Value& v) { on = v.boolean(); }}}};
-    bool enabled = true;
-    read(common, enabled);
     for (const Entry& entry : section_.entries) {
         if (std::ranges::find(names_, entry.name) != names_.end() || source_.problems.hopeless()) continue;
         intact_ = false;
         source_.problems.error(entry.line, fmt::format("unknown option {} in section {}{}", quote(entry.name),
                                                        quote(section_.type), suggest(entry.name, names_)));
     }
-    return enabled;
+    return enabled_;
 }
 
 void SectionReader::check_transport(Transport type) {

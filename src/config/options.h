@@ -24,7 +24,8 @@ struct Source {
 /// One value of an option, readable as each type. Every reader throws BadInput if it is not of that type.
 class Value {
 public:
-    Value(const Entry& entry, const Source& source) : entry_(entry), source_(source) {}
+    Value(const Entry& entry, const Source& source, bool in_use)
+        : entry_(entry), source_(source), in_use_(in_use) {}
 
     /// Exactly as written, for names and secrets.
     const std::string& text() const { return entry_.value; }
@@ -61,6 +62,7 @@ public:
     }
     rules::Action action() const;
 
+    /// Says nothing in a section that is switched off.
     void warn(const std::string& text) const;
 
 private:
@@ -68,6 +70,7 @@ private:
 
     const Entry& entry_;
     const Source& source_;
+    bool in_use_;
 };
 
 enum OptionTrait : unsigned {
@@ -90,14 +93,15 @@ struct Option {
 /// Reads one section through the tables that make up its type.
 class SectionReader {
 public:
-    SectionReader(const Section& section, const Source& source) : section_(section), source_(source) {}
+    /// Reads `enabled`, which every section has.
+    SectionReader(const Section& section, const Source& source);
 
     template <typename Target, typename Table>
     void read(const Table& table, Target& target) {
         for (const auto& option : table) {
             for (const Entry* entry : claim(option.name, option.traits)) {
                 try {
-                    option.read(target, Value(*entry, source_));
+                    option.read(target, Value(*entry, source_, enabled_));
                 } catch (const BadInput& problem) {
                     reject(*entry, problem.what());
                 }
@@ -105,7 +109,7 @@ public:
         }
     }
 
-    /// Reads `enabled` and reports the options that no table had. Returns whether the section is enabled.
+    /// Reports the options that no table had. Returns whether the section is enabled.
     bool finish();
 
     /// Reports the options that mean nothing on this kind of transport.
@@ -118,6 +122,9 @@ public:
     void warning(std::string_view option, std::string text);
 
     const Section& section() const { return section_; }
+    bool enabled() const { return enabled_; }
+    /// The options of the tables read so far.
+    const std::vector<std::string_view>& names() const { return names_; }
     /// Whether every value could be read. If not, checks across options would only repeat the fault.
     bool intact() const { return intact_; }
 
@@ -129,6 +136,7 @@ private:
     const Source& source_;
     std::vector<std::string_view> names_;
     std::vector<unsigned> traits_;
+    bool enabled_ = true;
     bool intact_ = true;
 };
 

@@ -10,19 +10,19 @@ struct Problem {
     bool error = false;  ///< else a warning
     unsigned line = 0;   ///< 0 for the file as a whole
     std::string text;
+
+    bool operator==(const Problem&) const = default;
 };
 
 /// Everything that is wrong with a file, so that one run of `check` shows it all.
 class Problems {
 public:
-    void error(unsigned line, std::string text) { all_.push_back({true, line, std::move(text)}); }
-    void warning(unsigned line, std::string text) { all_.push_back({false, line, std::move(text)}); }
+    void error(unsigned line, std::string text) { add({true, line, std::move(text)}); }
+    void warning(unsigned line, std::string text) { add({false, line, std::move(text)}); }
 
-    std::size_t errors() const {
-        return static_cast<std::size_t>(std::ranges::count(all_, true, &Problem::error));
-    }
+    std::size_t errors() const { return errors_; }
     /// So many that the file is surely something else, and reading on would only bury the first ones.
-    bool hopeless() const { return all_.size() >= 100 && errors() >= 100; }
+    bool hopeless() const { return errors_ >= 100; }
 
     std::vector<Problem> by_line() const {
         auto sorted = all_;
@@ -31,7 +31,15 @@ public:
     }
 
 private:
+    /// A section that stands for many units has its fault once.
+    void add(Problem problem) {
+        if (!all_.empty() && all_.back() == problem) return;
+        if (problem.error) ++errors_;
+        all_.push_back(std::move(problem));
+    }
+
     std::vector<Problem> all_;
+    std::size_t errors_ = 0;
 };
 
 }  // namespace coilgate::config

@@ -53,6 +53,15 @@ std::string gateway_id(V v) {
     return std::string(v.word());
 }
 
+void add_ids(std::vector<modbus::UnitId>& ids, V v) {
+    for (const std::string_view piece : split(v.word(), ',')) {
+        for (const std::uint32_t id : RangeSet::parse(piece, 0, 255).members()) {
+            if (ids.size() == 256) throw BadInput("there are only 256 unit IDs");
+            ids.push_back(modbus::UnitId{static_cast<std::uint8_t>(id)});
+        }
+    }
+}
+
 constexpr auto gateway_options = std::to_array<Option<Gateway>>({
     {"log_level", [](Gateway& g, V v) { g.log_level = log_level(v); }},
     {"default_interface", [](Gateway& g, V v) { g.default_interface = interface_name(v); }, may_be_empty},
@@ -114,12 +123,12 @@ constexpr auto serial_gateway_options = std::to_array<Option<Link>>({
 });
 
 constexpr auto unit_options = std::to_array<Option<UnitSection>>({
-    {"logical", [](UnitSection& u, V v) { u.logical.add(v.set(0, 255)); }, listable},
+    {"logical", [](UnitSection& u, V v) { add_ids(u.logical, v); }, listable},
     {"link", [](UnitSection& u, V v) { u.unit.link = v.word(); }},
-    {"physical", [](UnitSection& u, V v) { u.physical.add(v.set(0, 255)); }},
+    {"physical", [](UnitSection& u, V v) { add_ids(u.physical, v); }, listable},
     {"timeout", [](UnitSection& u, V v) { u.unit.timeout = v.duration(1); }},
     {"min_request_interval", [](UnitSection& u, V v) { u.unit.min_request_interval = v.duration(); }},
-    {"failover", [](UnitSection& u, V v) { u.failover.add(v.set(0, 255)); }},
+    {"failover", [](UnitSection& u, V v) { add_ids(u.failover, v); }, listable},
     {"failover_writes", [](UnitSection& u, V v) { u.unit.failover_writes = failover_writes(v); }},
     {"offline_after", [](UnitSection& u, V v) { u.unit.health.offline_after = v.number(0, 1'000'000); }},
     {"offline_interval", [](UnitSection& u, V v) { u.unit.health.offline_interval = v.duration(1); }},
@@ -143,13 +152,18 @@ void read_port(SectionReader& reader, Port& port, LineSettings& line) {
     }
 }
 
+void check_line(SectionReader& reader, const LineSettings& line) {
+    reader.require("device");
+    if (const auto text = too_few_data_bits(line)) reader.warning("data_bits", *text);
+}
+
 /// Checks a port once the whole section has been read without a fault.
-void check_port(SectionReader& reader, const Port& port) {
+void check_port(SectionReader& reader, const Port& port, const LineSettings& line) {
     if (reader.section().name.empty()) {
         reader.error("", fmt::format("a {0} needs a name, as in: config {0} 'main'", reader.section().type));
     }
     reader.check_transport(port.type);
-    if (is_serial(port.type)) reader.require("device");
+    if (is_serial(port.type)) check_line(reader, line);
 }
 
 void add_link(SectionReader& reader, Draft& draft, Link link, bool enabled) {
@@ -159,6 +173,13 @@ void add_link(SectionReader& reader, Draft& draft, Link link, bool enabled) {
 }
 
 }  // namespace
+
+std::optional<std::string> too_few_data_bits(const LineSettings& line) {
+    const bool rtu = line.framing == Framing::rtu;
+    if (line.data_bits >= (rtu ? 8 : 7)) return std::nullopt;
+    return fmt::format("{} data bits cannot carry {}", line.data_bits,
+                       rtu ? "RTU, which needs 8" : "ASCII, which needs 7");
+}
 
 void read_gateway(SectionReader& reader, Draft& draft) {
     if (draft.gateway)
@@ -175,7 +196,7 @@ void read_listener(SectionReader& reader, Draft& draft) {
     reader.read(listener_options, listener);
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
-        check_port(reader, listener);
+        check_port(reader, listener, listener.line);
         if (listener.host == "localhost") listener.host = "127.0.0.1";
         if (!listener.host.empty() && !IpAddress::parse(listener.host)) {
             reader.error("host", "the host of a listener is one of this machine's IP addresses, not a name");
@@ -197,7 +218,7 @@ void read_link(SectionReader& reader, Draft& draft) {
     reader.read(connection_options, link);
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
-        check_port(reader, link);
+        check_port(reader, link, link.line);
         if (!is_serial(link.type)) reader.require("host");
         if (const auto address = IpAddress::parse(link.host); address && address->is_unspecified()) {
             reader.error("host", fmt::format("{} is not the address of a device", link.host));
@@ -217,7 +238,7 @@ void read_serial_gateway(SectionReader& reader, Draft& draft) {
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
         if (link.name.empty()) reader.require("id");
-        reader.require("device");
+        check_line(reader, link.line);
     }
     add_link(reader, draft, std::move(link), enabled);
 }

@@ -19,9 +19,10 @@ struct Drafted {
 /// A `unit` section, whose defaults come from a link that may stand later in the file.
 struct UnitSection {
     Unit unit;
-    RangeSet logical;
-    RangeSet physical;
-    RangeSet failover;
+    // In the order written, which pairs them up.
+    std::vector<modbus::UnitId> logical;
+    std::vector<modbus::UnitId> physical;
+    std::vector<modbus::UnitId> failover;
 };
 
 struct Draft {
@@ -43,6 +44,9 @@ void read_rule(SectionReader& reader, Draft& draft);
 
 /// Reads the TLS options that the broker, links and listeners have in common.
 void read_tls(SectionReader& reader, Tls& tls);
+
+/// What is wrong with the data bits of a line for its framing, if anything is.
+std::optional<std::string> too_few_data_bits(const modbus::LineSettings& line);
 
 /// Checks the sections against one another, and builds the configuration from those that are enabled.
 Config cross_check(const Draft& draft, Problems& problems);

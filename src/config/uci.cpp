@@ -2,6 +2,7 @@
 
 #include <array>
 #include <map>
+#include <utility>
 
 #include "base/format.h"
 #include "base/text.h"
@@ -11,11 +12,22 @@ namespace {
 
 using Words = std::vector<std::string>;
 
+constexpr std::array<std::string_view, 4> keywords{"config", "option", "list", "package"};
+
+/// uci takes a keyword's first letter for the whole of it.
+bool spells(std::string_view word, std::string_view keyword) {
+    return word == keyword || word == keyword.substr(0, 1);
+}
+
+bool is_keyword(std::string_view word) {
+    return std::ranges::any_of(keywords, [&](std::string_view keyword) { return spells(word, keyword); });
+}
+
 /// Splits text into statements and words. Quotes and backslashes work as in a shell, but '#' starts a comment
 /// in the middle of a word too.
 class Lexer {
 public:
-    explicit Lexer(std::string_view text) : rest_(text) {}
+    Lexer(std::string_view text, Problems& problems) : rest_(text), problems_(problems) {}
 
     bool done() const { return rest_.empty(); }
     unsigned line() const { return line_; }
@@ -24,10 +36,14 @@ public:
     Words statement() {
         Words words;
         bool in_word = false;
-        while (!done()) {
-            const char c = take();
+        for (char c = 0; !done();) {
+            const char previous = std::exchange(c, take());
             if (c == '\n' || c == ';') break;
             if (c == '#') {
+                if (in_word && previous != '\'' && previous != '"') {
+                    problems_.warning(line_,
+                                      "'#' starts a comment here; put a value that holds it in quotes");
+                }
                 rest_.remove_prefix(std::min(rest_.find('\n'), rest_.size()));
             } else if (white_space.find(c) != std::string_view::npos) {
                 in_word = false;
@@ -68,27 +84,37 @@ private:
     }
 
     std::string_view rest_;
+    Problems& problems_;
     unsigned line_ = 1;
 };
 
+/// Whether a later line of `word` is a statement. A quote left open would otherwise swallow it without a
+/// sign, or show it, password and all, in a message about the value.
+bool holds_statement(std::string_view word) {
+    const auto lines = split(word, '\n');
+    return std::any_of(lines.begin() + 1, lines.end(), [](std::string_view line) {
+        const auto parts = words(line);
+        return parts.size() > 1 && is_keyword(parts[0]);
+    });
+}
+
 class Parser {
 public:
-    void add(Words words, unsigned line, bool spans_lines) {
-        constexpr std::array<std::string_view, 4> keywords{"config", "option", "list", "package"};
-        const std::string& keyword = words[0];
-        const auto is = [&](std::string_view full) {
-            return keyword == full || keyword == full.substr(0, 1);
-        };
-        if (std::ranges::none_of(keywords, is)) {
-            // Only what is clearly a mistyped keyword is shown: a stray word may be a piece of a password.
+    void add(Words words, unsigned line) {
+        const std::string keyword = std::move(words[0]);
+        const auto is = [&](std::string_view full) { return spells(keyword, full); };
+        if (!is_keyword(keyword)) {
+            // The word itself is not shown: it may be a piece of a password.
             throw BadInput("a line must start with config, option, list or package" +
                            suggest(keyword, keywords));
         }
         if (is("config")) open_ = false;
         if (words.size() < 2) throw BadInput(fmt::format("{} needs a name", quote(keyword)));
+        if (std::ranges::any_of(words, holds_statement)) {
+            throw BadInput("a closing quote seems to be missing on this line");
+        }
         if (words.size() > (is("package") ? 2U : 3U)) {
-            throw BadInput(spans_lines ? "too many words; a closing quote seems to be missing on this line"
-                                       : "too many words; put a value that has spaces in quotes");
+            throw BadInput("too many words; put a value that has spaces in quotes");
         }
         words.resize(3);
         if (is("config")) {
@@ -118,8 +144,8 @@ private:
                 fmt::format("the section name {} is taken by line {}", quote(name), first->second));
     }
 
-    bool open_ =
-        false;  // false after a 'config' line that could not be read, whose options belong to nothing
+    // False after a 'config' line that could not be read, whose options belong to nothing.
+    bool open_ = false;
     std::map<std::string, unsigned> named_;
 };
 
@@ -130,19 +156,24 @@ const Entry* Section::find(std::string_view option) const {
     return found == entries.end() ? nullptr : &*found;
 }
 
-unsigned Section::line_of(std::string_view option) const {
+unsigned Section::line_of(std::string_view option, std::string_view item) const {
+    for (const Entry& entry : entries) {
+        if (entry.name != option) continue;
+        const auto items = words(entry.value, item_separators);
+        if (std::ranges::find(items, item) != items.end()) return entry.line;
+    }
     const Entry* entry = find(option);
     return entry != nullptr ? entry->line : line;
 }
 
 std::vector<Section> parse_uci(std::string_view text, Problems& problems) {
-    Lexer lexer(text);
+    Lexer lexer(text, problems);
     Parser parser;
     while (!lexer.done() && !problems.hopeless()) {
         const unsigned line = lexer.line();
         try {
             Words words = lexer.statement();
-            if (!words.empty()) parser.add(std::move(words), line, lexer.line() > line + 1);
+            if (!words.empty()) parser.add(std::move(words), line);
         } catch (const BadInput& error) {
             problems.error(line, error.what());
         }

@@ -9,6 +9,9 @@
 
 namespace coilgate::config {
 
+/// What parts the names or networks in one value.
+inline constexpr std::string_view item_separators = ", \t\n";
+
 struct Entry {
     std::string name;
     std::string value;
@@ -24,8 +27,8 @@ struct Section {
 
     /// The first entry of that name, or null.
     const Entry* find(std::string_view option) const;
-    /// The line of that option, or of the section if it is not given.
-    unsigned line_of(std::string_view option) const;
+    /// The line of that option, or of the section if it is not given. Of a list, the line that holds `item`.
+    unsigned line_of(std::string_view option, std::string_view item = {}) const;
 };
 
 /// Reads text that normalise_text() has passed. A statement in error is reported and left out.
