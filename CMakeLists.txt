@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(coilgate VERSION 0.1.0 LANGUAGES CXX)
 
 option(COILGATE_TESTS "Build the unit tests" OFF)
+option(COILGATE_BENCH "Build the loads and devices of the benchmark" OFF)
 option(COILGATE_WERROR "Treat compiler warnings as errors" OFF)
 set(COILGATE_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
@@ -13,10 +14,17 @@ add_subdirectory(src/base)
 add_subdirectory(src/modbus)
 add_subdirectory(rules)
 add_subdirectory(src/config)
+add_subdirectory(src/router)
+add_subdirectory(src/io)
 add_subdirectory(src/tools)
 add_subdirectory(src/app)
 
 if(COILGATE_TESTS)
   enable_testing()
   add_subdirectory(test/unit)
+endif()
+
+# Also with the tests, so that the compiler and the linters always see it.
+if(COILGATE_BENCH OR COILGATE_TESTS)
+  add_subdirectory(test/bench)
 endif()

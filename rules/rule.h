@@ -47,6 +47,7 @@ struct Rule {
     std::optional<Rate> max_rate;
 
     bool applies_to(std::string_view door) const;
+    bool operator==(const Rule&) const = default;
 };
 
 /// Who is asking. Empty where the door does not know.

@@ -43,6 +43,10 @@ public:
 
     void start_at(TimePoint due);
     void start(Duration delay) { start_at(clock_.now() + delay); }
+    /// Fires once the events at hand have been handled, so that their work can be done together.
+    void soon() {
+        if (!running() || due_ != TimePoint::min()) start_at(TimePoint::min());
+    }
     void stop();
     bool running() const { return slot_ != stopped; }
 

@@ -47,6 +47,7 @@ public:
 
     bool contains(const IpAddress& address) const;
     bool contains(const Cidr& other) const { return bits_ <= other.bits_ && contains(other.base_); }
+    bool operator==(const Cidr&) const = default;
 
 private:
     IpAddress base_;

@@ -205,6 +205,13 @@ bool reply_may_repeat(const Pdu& request) {
            function == mask_write_register || reply_length(request.bytes()).kind == Length::unknown;
 }
 
+bool may_broadcast(std::uint8_t function) {
+    constexpr std::array asking{read_exception_status, get_event_counter,     get_event_log,
+                                report_server_id,      read_file_record,      read_write_registers,
+                                read_fifo_queue,       encapsulated_interface};
+    return !is_read(function) && std::ranges::find(asking, function) == asking.end();
+}
+
 Pdu acknowledgement(const Pdu& request) {
     const std::uint8_t function = request.function();
     if (function != write_coils && function != write_registers) return request;

@@ -61,6 +61,9 @@ bool answers(const Pdu& request, Bytes reply);
 /// Whether a successful reply can be the very bytes of the request, so that it looks like an adapter's echo.
 bool reply_may_repeat(const Pdu& request);
 
+/// Whether the function is of any use without its reply.
+bool may_broadcast(std::uint8_t function);
+
 /// The reply that a device would give to a write, for a broadcast, which gets none.
 Pdu acknowledgement(const Pdu& request);
 

@@ -13,10 +13,6 @@
 
 namespace coilgate::tools {
 
-Descriptor::~Descriptor() {
-    if (fd_ >= 0) close(fd_);
-}
-
 void fail(std::string_view action, std::string_view subject, int error) {
     throw std::runtime_error(fmt::format("{} {}: {}", action, printable(subject), error_text(error)));
 }

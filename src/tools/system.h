@@ -6,30 +6,12 @@
 #include <cerrno>
 #include <span>
 #include <string_view>
-#include <utility>
 
+#include "base/descriptor.h"
 #include "base/time.h"
 #include "modbus/framing.h"
 
 namespace coilgate::tools {
-
-/// Owns a file descriptor.
-class Descriptor {
-public:
-    explicit Descriptor(int fd = -1) : fd_(fd) {}
-    Descriptor(Descriptor&& other) noexcept : fd_(other.release()) {}
-    Descriptor& operator=(Descriptor&& other) noexcept {
-        std::swap(fd_, other.fd_);
-        return *this;
-    }
-    ~Descriptor();
-
-    int get() const { return fd_; }
-    int release() { return std::exchange(fd_, -1); }
-
-private:
-    int fd_;
-};
 
 inline TimePoint now() { return std::chrono::steady_clock::now(); }
 

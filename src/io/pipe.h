@@ -1,0 +1,49 @@
+// A byte stream, as links and listeners see it. Their tests put a fake one in its place.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "base/bytes.h"
+#include "modbus/line.h"
+
+namespace coilgate::io {
+
+/// No method calls the user back. In each callback the user may destroy the pipe.
+class Pipe {
+public:
+    class User {
+    public:
+        /// It can send. On a serial line, also after each set_line().
+        virtual void opened() = 0;
+        virtual void received(Bytes bytes) = 0;
+        /// Everything that send() had to keep has gone out.
+        virtual void drained() {}
+        /// It has ended, or could not be opened. Nothing follows.
+        virtual void closed(int error, const std::string& reason) = 0;
+
+    protected:
+        ~User() = default;
+    };
+
+    virtual ~Pipe() = default;
+
+    /// Writes now, and keeps what does not fit.
+    virtual void send(Bytes bytes) = 0;
+    /// Whether the event loop has something to report, such as bytes or the end of the stream.
+    virtual bool has_news() const = 0;
+
+    /// Whether it keeps bytes that send() could not write.
+    virtual bool congested() const { return false; }
+    /// Whether the other end has yet to acknowledge something. Destroying the pipe then takes that back.
+    virtual bool unacknowledged() const { return false; }
+    virtual void set_reading(bool /*on*/) {}
+    /// Only on a serial line. It cannot send until opened() is called again.
+    virtual void set_line(const modbus::LineSettings& /*line*/) {}
+};
+
+/// Starts to open a pipe. A serial line opens with the settings given.
+using Opener = std::function<std::unique_ptr<Pipe>(Pipe::User&, const modbus::LineSettings&)>;
+
+}  // namespace coilgate::io

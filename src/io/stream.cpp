@@ -1,0 +1,126 @@
+#include "io/stream.h"
+
+#include <linux/sockios.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+
+#include <array>
+
+#include "base/text.h"
+#include "io/socket.h"
+
+namespace coilgate::io {
+namespace {
+
+// A whole TLS record fits, so OpenSSL never holds bytes that the socket's readiness would not show.
+constexpr std::size_t read_size = 16 * 1024;
+
+}  // namespace
+
+Stream::Stream(Loop& loop, Descriptor socket, const TlsContext* tls, End end, User& user)
+    : user_(user),
+      end_(end),
+      socket_(std::move(socket)),
+      ssl_(tls != nullptr ? tls->start(socket_.get()) : nullptr),
+      readable_(loop, Watch::readable, socket_.get(), [this] { open_ ? on_readable() : shake_hands(); }),
+      writable_(loop, Watch::writable, socket_.get(), [this] { open_ ? on_writable() : shake_hands(); }),
+      notice_(loop, [this] { broken_ ? user_.closed(error_, std::string(reason_)) : shake_hands(); }) {
+    notice_.soon();
+}
+
+Stream::~Stream() {
+    if (end_ == End::abrupt && unacknowledged()) {
+        const linger reset{1, 0};
+        setsockopt(socket_.get(), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
+    } else if (ssl_ && open_ && !broken_) {
+        SSL_shutdown(ssl_.get());
+        ERR_clear_error();
+    }
+}
+
+bool Stream::must_wait(long result) {
+    const int system_error = errno;
+    if (ssl_) {
+        const int kind = SSL_get_error(ssl_.get(), static_cast<int>(result));
+        if (kind == SSL_ERROR_WANT_WRITE) writable_.set(true);
+        if (kind == SSL_ERROR_WANT_READ || kind == SSL_ERROR_WANT_WRITE) return true;
+        reason_ = tls_failure(ssl_.get());
+        error_ = kind == SSL_ERROR_SYSCALL ? system_error : kind == SSL_ERROR_SSL ? EPROTO : 0;
+    } else {
+        if (result < 0 && (system_error == EAGAIN || system_error == EINTR)) return true;
+        error_ = result < 0 ? system_error : 0;
+    }
+    if (reason_.empty()) reason_ = error_ != 0 ? error_text(error_) : "the other end closed the connection";
+    if (error_ == 0) error_ = ECONNRESET;
+    broken_ = true;
+    readable_.set(false);
+    writable_.set(false);
+    notice_.soon();
+    return false;
+}
+
+void Stream::shake_hands() {
+    readable_.set(true);
+    writable_.set(false);
+    if (ssl_) {
+        ERR_clear_error();
+        const int result = SSL_do_handshake(ssl_.get());
+        if (result != 1) return static_cast<void>(must_wait(result));
+    }
+    open_ = true;
+    user_.opened();
+}
+
+void Stream::on_readable() {
+    std::array<std::uint8_t, read_size> buffer;
+    if (ssl_) ERR_clear_error();
+    const long size = ssl_ ? SSL_read(ssl_.get(), buffer.data(), buffer.size())
+                           : recv(socket_.get(), buffer.data(), buffer.size(), 0);
+    if (size > 0) return user_.received(Bytes(buffer).first(static_cast<std::size_t>(size)));
+    if (must_wait(size)) return;
+    // At once, so that nothing more is sent for a master that has gone, or to a device that has.
+    notice_.stop();
+    user_.closed(error_, std::string(reason_));
+}
+
+std::size_t Stream::write_some(Bytes bytes) {
+    std::size_t done = 0;
+    while (done < bytes.size()) {
+        const Bytes rest = bytes.subspan(done);
+        if (ssl_) ERR_clear_error();
+        const long size = ssl_ ? SSL_write(ssl_.get(), rest.data(), static_cast<int>(rest.size()))
+                               : ::send(socket_.get(), rest.data(), rest.size(), MSG_NOSIGNAL);
+        if (size <= 0) {
+            writable_.set(must_wait(size));
+            break;
+        }
+        done += static_cast<std::size_t>(size);
+    }
+    return done;
+}
+
+void Stream::send(Bytes bytes) {
+    if (broken_) return;
+    if (backlog_.empty()) bytes = bytes.subspan(write_some(bytes));
+    backlog_.insert(backlog_.end(), bytes.begin(), bytes.end());
+}
+
+void Stream::on_writable() {
+    backlog_.erase(backlog_.begin(), backlog_.begin() + static_cast<std::ptrdiff_t>(write_some(backlog_)));
+    if (!backlog_.empty()) return;
+    writable_.set(false);
+    user_.drained();
+}
+
+bool Stream::has_news() const { return broken_ || is_readable(socket_.get()); }
+
+bool Stream::unacknowledged() const {
+    int size = 0;
+    return !backlog_.empty() || (ioctl(socket_.get(), SIOCOUTQ, &size) == 0 && size > 0);
+}
+
+void Stream::set_reading(bool on) { readable_.set(on && !broken_); }
+
+}  // namespace coilgate::io

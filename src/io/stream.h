@@ -1,0 +1,55 @@
+// A connected socket, plain or TLS.
+#pragma once
+
+#include <vector>
+
+#include "io/loop.h"
+#include "io/pipe.h"
+#include "io/tls.h"
+
+namespace coilgate::io {
+
+class Stream final : public Pipe, Pinned {
+public:
+    enum class End : std::uint8_t {
+        graceful,
+        /// What the other end has not acknowledged is taken back. Else the kernel would go on sending a
+        /// request for minutes, and a write could reach its device long after it was reported as failed.
+        abrupt,
+    };
+
+    /// `tls` is null for a plain stream. The user's opened() follows the handshake.
+    Stream(Loop& loop, Descriptor socket, const TlsContext* tls, End end, User& user);
+    ~Stream() override;
+
+    void send(Bytes bytes) override;
+    bool has_news() const override;
+    bool congested() const override { return !backlog_.empty(); }
+    bool unacknowledged() const override;
+    void set_reading(bool on) override;
+
+    const ssl_st* ssl() const { return ssl_.get(); }
+
+private:
+    void on_readable();
+    void on_writable();
+    void shake_hands();
+    std::size_t write_some(Bytes bytes);
+    /// Returns whether the call merely has to wait. Otherwise the stream has failed.
+    bool must_wait(long result);
+
+    User& user_;
+    End end_;
+    Descriptor socket_;
+    Ssl ssl_;
+    Watch readable_;
+    Watch writable_;
+    Timer notice_;
+    std::vector<std::uint8_t> backlog_;
+    bool open_ = false;
+    bool broken_ = false;
+    int error_ = 0;
+    std::string reason_;
+};
+
+}  // namespace coilgate::io

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "router/health.h"
+#include "router/job.h"
+
+namespace coilgate::router {
+
+/// What a channel knows of one device: a unit ID at one set of line settings.
+struct Device {
+    std::uint64_t id = 0;  ///< never used twice, so the cache may outlive the device
+    modbus::UnitId unit{};
+    Health health;
+    config::HealthLimits limits;
+    std::optional<ReadKey> last_good_read;
+    TimePoint held_until;      ///< a late reply may come until then
+    std::uint32_t jobs = 0;    ///< queued or sent
+    bool awaits_link = false;  ///< a request has waited for the link since the device was last heard of
+
+    bool blocked(TimePoint now) const {
+        return now < held_until || health.state() == Health::State::doubtful;
+    }
+};
+
+}  // namespace coilgate::router

@@ -1,0 +1,98 @@
+#include "router/gate.h"
+
+#include <algorithm>
+
+#include "router/origin.h"
+
+namespace coilgate::router {
+namespace {
+
+/// Whether `link` is, or may turn out to be, another name for the destination.
+bool is_alias(const Route& link, const Channel* channel, const rules::Destination& to) {
+    const auto& fixed = link.link->fixed_unit;
+    if (fixed && *fixed != to.physical && to.physical != modbus::broadcast_unit) return false;
+    if (link.channel.get() == channel) return true;
+    if (to.port == 0 || link.link->port != to.port) return false;
+    const auto addresses = link.channel->addresses();
+    if (addresses.empty()) return channel == nullptr || channel->settings().name.empty();
+    return std::ranges::find_first_of(addresses, to.addresses) != addresses.end();
+}
+
+}  // namespace
+
+Question::Question(const Routes& routes, std::span<const std::string> denied_links,
+                   const rules::Caller& caller, const Target& target, modbus::UnitId unit,
+                   const modbus::Pdu& pdu, std::optional<Endpoint> named, const Route* first,
+                   const Route* route)
+    : query_{caller, modbus::Access(pdu), unit, named} {
+    if (route == nullptr) return;
+    const Channel* channel = route->channel.get();
+    query_.links = named ? routes.names(channel) : std::span(&first->link->name, 1);
+    destination_ = {
+        .addresses = named ? std::span<const IpAddress>(&query_.named->address, 1) : channel->addresses(),
+        .port = named ? named->port : channel->settings().port,
+        .physical = route->physical,
+        .logical = route->logical};
+    for (const std::string& name : denied_links) {
+        const Route* link = routes.link(name);
+        if (link != nullptr && is_alias(*link, channel, destination_)) aliases_.push_back(name);
+    }
+    destination_.links = aliases_;
+    query_.destination = &destination_;
+    if (target.kind != Target::link) return;
+    query_.unit = route->physical;  // a serial_gateway may fix it
+    if (route->link->policy)
+        link_policy_ = route->physical == modbus::broadcast_unit ? rules::Action::deny : *route->link->policy;
+}
+
+std::vector<std::string> denied_links(std::span<const rules::Rule> rules) {
+    std::vector<std::string> names;
+    for (const rules::Rule& rule : rules) {
+        if (rule.action == rules::Action::deny) names.insert(names.end(), rule.link.begin(), rule.link.end());
+    }
+    std::ranges::sort(names);
+    names.erase(std::unique(names.begin(), names.end()), names.end());
+    return names;
+}
+
+void Gate::configure(const std::vector<rules::Rule>& rules) {
+    if (rules != engine_.rules()) engine_ = rules::Engine(rules);
+    denied_links_ = denied_links(rules);
+}
+
+Question Gate::ask(const Job& job, std::optional<Endpoint> named, const Route* first,
+                   const Route* route) const {
+    return {routes_, denied_links_, job.origin->caller, job.target, job.asked, job.pdu, named, first, route};
+}
+
+Result Gate::refusal(const rules::Decision& decision) const {
+    if (!decision.rule) return {Failure::refused, "no rule allows it"};
+    const std::string& label = engine_.rules()[*decision.rule].label;
+    if (decision.verdict == rules::Verdict::rate_limited)
+        return {Failure::rate_limited, "beyond the max_rate of " + label};
+    return {Failure::refused,
+            "denied by " + label + (decision.as_broadcast ? ", since unit 0 may reach every unit" : "")};
+}
+
+std::optional<Result> Gate::admit(const Job& job, const Route* route, TimePoint now) {
+    const Question question = ask(job, job.named, route, route);
+    const rules::Decision decision =
+        engine_.decide(question.query(), question.policy(job.origin->policy), now);
+    return decision.verdict == rules::Verdict::allowed ? std::nullopt : std::optional(refusal(decision));
+}
+
+bool Gate::would_admit(const Job& job, const Route& route) const {
+    return engine_.evaluate(ask(job, job.named, &route, &route).query(), job.origin->policy).verdict ==
+           rules::Verdict::allowed;
+}
+
+bool Gate::may_admit_host(const Job& job) const {
+    return engine_.may_allow_host(ask(job, Endpoint{{}, job.target.port}, nullptr, nullptr).query());
+}
+
+std::optional<Result> Gate::recheck(const Job& job) {
+    const auto decision = engine_.recheck(ask(job, job.named, &job.first, &job.route).query());
+    return decision ? std::optional(refusal(*decision)) : std::nullopt;
+}
+
+}  // namespace coilgate::router

@@ -1,0 +1,91 @@
+// A request on its way through the core.
+#pragma once
+
+#include <list>
+#include <map>
+#include <memory>
+#include <optional>
+#include <tuple>
+
+#include "base/clock.h"
+#include "router/link.h"
+#include "rules/rule.h"
+
+namespace coilgate::router {
+
+class Channel;
+struct Device;
+struct Job;
+struct Origin;
+
+/// One way to one device.
+struct Route {
+    std::shared_ptr<Channel> channel;
+    const config::Link* link = nullptr;  ///< for its name and its options
+    modbus::UnitId physical{};
+    modbus::UnitId logical{};
+    modbus::LineSettings line;
+    Duration timeout{};
+    Duration cache_for{};
+    config::HealthLimits health;
+    config::FailoverWrites failover_writes = config::FailoverWrites::never;
+    const Route* failover = nullptr;
+};
+
+/// The five bytes of a read request, as one number.
+using ReadKey = std::uint64_t;
+
+/// The queued reads that may share an exchange, by device, request, and the writes queued before them.
+using SharedReads = std::multimap<std::tuple<const Device*, ReadKey, std::uint64_t>, Job*>;
+
+struct Job : Exchange {
+    enum class State : std::uint8_t {
+        parked,  ///< not in any channel
+        queued,
+        sent,
+        done,
+    };
+
+    Job(Clock& clock, std::function<void(Job&)>& alarm) : timer(clock, [this, &alarm] { alarm(*this); }) {}
+
+    bool writes() const { return !modbus::is_read(pdu.function()); }
+    ReadKey read_key() const {
+        return ReadKey{pdu.function()} << 32 | ReadKey{pdu.word(1)} << 16 | pdu.word(3);
+    }
+    /// Whether it may go to another route if this one fails before it is sent.
+    bool may_fail_over() const {
+        return route.failover != nullptr &&
+               (!writes() || route.failover_writes != config::FailoverWrites::never);
+    }
+
+    std::uint64_t ticket = 0;
+    State state = State::parked;
+    std::shared_ptr<Origin> origin;
+    Callback callback;  ///< empty once it is answered, or nobody waits for the answer
+    modbus::UnitId asked{};
+    Target target;
+    std::optional<Endpoint> named;  ///< the address of a `host` target
+    TimePoint deadline;
+    Timer timer;
+    std::list<Job>::iterator self;
+
+    std::shared_ptr<const void> routes;  ///< keeps alive what the routes point to
+    Route first;
+    Route route;
+    bool admitted = false;  ///< by the rules; not yet while its host name is being looked up
+    bool answered = false;
+    bool was_sent = false;                          ///< on any route
+    bool sent_here = false;                         ///< on its present route
+    std::optional<std::list<Job*>::iterator> turn;  ///< its place in the origin's sequencer
+
+    // In a channel.
+    Device* device = nullptr;
+    std::uint32_t retries_left = 0;
+    bool retried_idle_close = false;
+    std::uint64_t version = 0;  ///< of its unit, when it was sent
+    Job* rider = nullptr;       ///< the next job that shares its exchange
+    std::list<Job*>::iterator place;
+    std::optional<SharedReads::iterator> offer;
+};
+
+}  // namespace coilgate::router

@@ -1,0 +1,72 @@
+// The core's view of the outside. A link pulls each request at the moment that it can send it, so whatever
+// waits stays in the core, where deadlines, fairness and shared reads apply.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "base/ip.h"
+#include "config/model.h"
+#include "router/request.h"
+
+namespace coilgate::router {
+
+/// One request on the wire. It stays valid until the link finishes it, or is destroyed.
+struct Exchange {
+    modbus::UnitId unit{};
+    modbus::Pdu pdu;
+    modbus::LineSettings line;
+    bool broadcast = false;
+    Duration wait{};  ///< for the reply to begin; set by take()
+};
+
+/// What a link knows about a failure beside its kind.
+struct Aftermath {
+    bool late_reply =
+        false;  ///< the reply may still come, and would pass for that of the unit's next request
+    bool idle_close = false;  ///< the device may have closed a used connection before it saw the request
+};
+
+/// A link's side of its queue. No call leads back into the link but for wake().
+class Feed {
+public:
+    /// The request whose turn it is, or null. Valid until the link next returns to the event loop.
+    virtual Exchange* peek() = 0;
+    /// Takes what peek() has just returned. It counts as sent from here on, and must be finished.
+    virtual void take(Exchange& exchange) = 0;
+    virtual void finish(Exchange& exchange, const Result& result, Aftermath aftermath = {}) = 0;
+    /// The link could not be opened. It tries again at the next wake().
+    virtual void unreachable(int error, const std::string& reason) = 0;
+    /// The link's host name has these addresses, and everything goes to the first from now on.
+    virtual void located(std::span<const IpAddress> addresses) = 0;
+
+protected:
+    ~Feed() = default;
+};
+
+class Link {
+public:
+    virtual ~Link() = default;
+    /// There may be something to take. The link looks later, never within this call.
+    virtual void wake() = 0;
+    /// Whether it is waiting for a connection, and has none.
+    virtual bool connecting() const = 0;
+};
+
+class Network {
+public:
+    /// No addresses, and the reason, if the name has none.
+    using Found = std::function<void(std::vector<IpAddress> addresses, std::string reason)>;
+
+    virtual ~Network() = default;
+    /// The link does not call `feed` within this call, nor when it is destroyed.
+    virtual std::unique_ptr<Link> open(const config::Link& link, Feed& feed) = 0;
+    /// Calls `found` once, and never within this call. Dropping the handle cancels that.
+    virtual std::shared_ptr<void> resolve(const std::string& name, Found found) = 0;
+};
+
+}  // namespace coilgate::router

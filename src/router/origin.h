@@ -1,0 +1,48 @@
+// Where requests come from, and the order that they keep.
+#pragma once
+
+#include <list>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "router/job.h"
+#include "router/writes_ahead.h"
+
+namespace coilgate::router {
+
+/// Keeps one origin's order where a channel's queue cannot: a write whose host name is not resolved yet, or
+/// that may still fail over, has no fixed place in any queue. Whatever could overtake it is parked here until
+/// it ends.
+class Sequencer {
+public:
+    /// Whether a new job may go to its channel now. If not, it comes out of a later release().
+    bool admit(Job& job);
+    void forget(Job& job);
+    /// The parked jobs that nothing holds any more, in order. For after forget(), or after a name is
+    /// resolved.
+    std::vector<Job*> release();
+
+private:
+    bool held(const Job& job) const;
+    void claim(const Job& job);
+
+    std::list<Job*> jobs_;
+    std::map<const Channel*, WritesAhead> channels_;
+    std::map<std::uint16_t, WritesAhead> unresolved_ports_;
+};
+
+struct Origin {
+    rules::Caller caller;
+    rules::Action policy = rules::Action::deny;
+    Sequencer sequencer;
+    std::size_t jobs = 0;
+    bool release_due = false;
+
+    /// For logs: "scada 192.0.2.7".
+    std::string to_string() const {
+        return caller.client ? caller.door + " " + caller.client->to_string() : caller.door;
+    }
+};
+
+}  // namespace coilgate::router

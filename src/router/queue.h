@@ -1,0 +1,50 @@
+// The requests that wait for one link: a lane for each origin, served in turn.
+#pragma once
+
+#include <list>
+#include <map>
+#include <vector>
+
+#include "router/job.h"
+
+namespace coilgate::router {
+
+class Queue {
+public:
+    static constexpr std::size_t most_per_origin = 2048;
+    static constexpr std::size_t most_per_link = 4096;
+
+    /// An origin's first request always has room, so that no flood shuts another origin out.
+    bool has_room(const Job& job) const;
+
+    /// `epoch` counts the writes queued so far for the job's unit. A retry goes to the front of its lane.
+    void add(Job& job, std::uint64_t epoch, bool front = false);
+    /// For a queued job, and for a write that has been sent and has now ended.
+    void remove(Job& job);
+
+    /// The job whose turn it is, or null if none may be sent now.
+    Job* next(TimePoint now) const;
+    /// Takes that job out, with every read that can share its exchange chained to it. A write keeps its place
+    /// until it is removed.
+    void take(Job& job, TimePoint now);
+
+    /// The jobs that are queued, each origin's in order.
+    std::vector<Job*> waiting() const;
+    bool empty() const { return size_ == 0; }
+
+private:
+    struct Lane {
+        std::list<Job*> jobs;
+        std::size_t writes = 0;
+    };
+    using Lanes = std::list<Lane>;
+
+    bool behind_own_write(const Job& job) const;
+
+    Lanes lanes_;  // the next to be served first
+    std::map<const Origin*, Lanes::iterator> lane_of_;
+    SharedReads offers_;
+    std::size_t size_ = 0;
+};
+
+}  // namespace coilgate::router

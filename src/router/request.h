@@ -1,0 +1,63 @@
+// What a door hands to the core, and what it gets back.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+
+#include "base/time.h"
+#include "modbus/pdu.h"
+
+namespace coilgate::router {
+
+struct Target {
+    enum Kind : std::uint8_t {
+        units,  ///< the unit ID is a logical one; `name`, if any, is the link for IDs that are not mapped
+        link,   ///< `name` is a link
+        host,   ///< `name` is an IP address or a host name
+    };
+    Kind kind = units;
+    std::string name;
+    std::uint16_t port = 0;
+};
+
+struct Request {
+    Target target;
+    modbus::UnitId unit{};
+    modbus::Pdu pdu;
+    TimePoint deadline;
+};
+
+enum class Failure : std::uint8_t {
+    none,
+    invalid,       ///< malformed, or impossible on its route
+    refused,       ///< by the rules
+    rate_limited,  ///< by a rule's max_rate
+    queue_full,
+    no_route,
+    unreachable,  ///< the link could not be opened, so nothing was sent
+    lost,         ///< the link broke after the request was sent
+    timeout,
+    corrupt,   ///< something came back, but not the reply
+    stopping,  ///< the gateway is shutting down
+};
+
+struct Result {
+    Failure failure = Failure::none;
+    std::string detail;      ///< the reason for a failure, in words
+    int error = 0;           ///< the errno behind `unreachable` and `lost`, if there is one
+    modbus::Pdu pdu;         ///< the reply, which may be an exception; also set for a malformed request
+    bool broadcast = false;  ///< nobody replied: `pdu` is the reply that a device would have given
+
+    bool succeeded() const { return failure == Failure::none && !pdu.exception(); }
+    /// Whether the device was out of reach, as opposed to answering or never being asked.
+    bool device_failed() const;
+    /// What a Modbus master is told.
+    modbus::Pdu reply_to(std::uint8_t function) const;
+    /// For logs.
+    std::string to_string() const;
+};
+
+using Callback = std::function<void(const Result&)>;
+
+}  // namespace coilgate::router

@@ -1,0 +1,263 @@
+#include "router/router.h"
+
+#include <cerrno>
+
+#include "base/text.h"
+#include "modbus/request.h"
+
+namespace coilgate::router {
+namespace {
+
+Result shutting_down() { return {Failure::stopping, "the gateway is stopping"}; }
+
+std::string describe_target(const Job& job) {
+    const unsigned unit = number(job.asked);
+    if (job.target.kind == Target::host)
+        return fmt::format("unit {} at {}", unit, host_and_port(job.target.name, job.target.port));
+    if (job.route.link == nullptr) return fmt::format("unit {}", unit);
+    if (job.route.physical == job.asked) return fmt::format("unit {} on {}", unit, job.route.link->name);
+    return fmt::format("unit {} (as {} on {})", unit, number(job.route.physical), job.route.link->name);
+}
+
+}  // namespace
+
+Router::Router(Clock& clock, Network& network)
+    : commons_{clock, network, *this},
+      names_(clock, network,
+             [this](const std::string& name, const Names::Answer& answer) { name_resolved(name, answer); }),
+      alarm_([this](Job& job) { alarm(job); }),
+      settle_timer_(clock, [this] { settle(); }),
+      grace_timer_(clock, [this] {
+          routes_.close(shutting_down());
+          while (!jobs_.empty()) end(jobs_.front(), shutting_down());
+      }) {}
+
+Router::~Router() { routes_.close(shutting_down()); }
+
+void Router::configure(const config::Config& config) {
+    gate_.configure(config.rules);
+    routes_.configure(config);
+    for (auto next = jobs_.begin(); next != jobs_.end();) {
+        Job& job = *next++;
+        if (!job.admitted || job.state == Job::State::sent) continue;
+        if (const auto refusal = objection(job)) end(job, *refusal);
+    }
+}
+
+void Router::stop(Duration grace, std::function<void()> stopped) {
+    stopping_ = true;
+    stopped_ = std::move(stopped);
+    grace_timer_.start(grace);
+    settle_timer_.soon();
+}
+
+std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request request, Callback callback) {
+    Job& job = jobs_.emplace_back(commons_.clock, alarm_);
+    job.self = std::prev(jobs_.end());
+    job.ticket = ++tickets_;
+    job.origin = origin;
+    job.callback = std::move(callback);
+    job.target = std::move(request.target);
+    job.asked = request.unit;
+    job.pdu = request.pdu;
+    job.deadline = request.deadline;
+    job.timer.start_at(job.deadline);
+    ++origin->jobs;
+
+    if (const auto fault = modbus::malformed(job.pdu)) {
+        end(job, {.failure = Failure::invalid,
+                  .detail = fmt::format("not a well-formed request for function {}", job.pdu.function()),
+                  .pdu = modbus::Pdu::exception_reply(job.pdu.function(), *fault)});
+    } else if (stopping_) {
+        end(job, shutting_down());
+    } else if (origin->jobs > most_per_origin) {
+        end(job, {Failure::queue_full, "too many requests are under way"});
+    } else {
+        locate(job);
+    }
+    if (job.state != Job::State::done && origin->sequencer.admit(job)) dispatch(job);
+    return job.ticket;
+}
+
+/// Finds the job's route and puts it to the rules, or else starts the lookup that this needs.
+void Router::locate(Job& job) {
+    const std::string& name = job.target.name;
+    if (job.target.kind != Target::host) {
+        const auto route = routes_.find(job.target, job.asked);
+        if (!route && job.target.kind == Target::link)
+            return end(job, {Failure::invalid, "there is no link " + quote(name)});
+        admit(job, route);
+    } else if (const auto address = IpAddress::parse(name)) {
+        admit_host(job, {{*address}});
+    } else if (!gate_.may_admit_host(job)) {
+        end(job, {Failure::refused, "no rule allows it"});
+    } else if (const Names::Answer* answer = names_.known(name)) {
+        admit_host(job, *answer);
+    } else if (!names_.look_up(name)) {
+        end(job, {Failure::queue_full, "too many host names are being looked up"});
+    }
+}
+
+void Router::name_resolved(const std::string& name, const Names::Answer& answer) {
+    for (auto next = jobs_.begin(); next != jobs_.end();) {
+        Job& job = *next++;
+        if (!job.admitted && job.target.name == name && admit_host(job, answer)) release_later(job.origin);
+    }
+}
+
+bool Router::admit_host(Job& job, const Names::Answer& answer) {
+    std::optional<Route> route;
+    for (const IpAddress& address : answer.addresses) {
+        if (address.is_unspecified()) continue;
+        job.named = {address, job.target.port};
+        route = routes_.find(*job.named, job.asked);
+        if (&address == &answer.addresses.back() || gate_.would_admit(job, *route)) break;
+    }
+    if (route) return admit(job, std::move(route));
+    end(job, {Failure::unreachable,
+              fmt::format("{} has no address: {}", quote(job.target.name), answer.reason), EHOSTUNREACH});
+    return false;
+}
+
+bool Router::admit(Job& job, std::optional<Route> route) {
+    auto refusal = gate_.admit(job, route ? &*route : nullptr, commons_.clock.now());
+    if (!refusal && !route)
+        refusal = {Failure::no_route, fmt::format("no unit has the logical ID {}", number(job.asked))};
+    if (!refusal && job.named && !routes_.connect(*route, *job.named))
+        refusal = {Failure::queue_full, "too many hosts are in use"};
+    if (refusal) {
+        end(job, *refusal);
+        return false;
+    }
+    job.admitted = true;
+    job.routes = routes_.keep();
+    job.route = job.first = std::move(*route);
+    // The whole chain, since two routes may well lead to one device.
+    for (const Route* each = &job.first; each != nullptr && job.writes(); each = each->failover) {
+        each->channel->write_begins(each->physical);
+    }
+    return true;
+}
+
+void Router::dispatch(Job& job) {
+    if (job.may_fail_over()) {
+        const TimePoint now = commons_.clock.now();
+        job.timer.start_at(now + (job.deadline - now) / 2);
+    }
+    job.route.channel->submit(job);
+}
+
+void Router::alarm(Job& job) {
+    if (commons_.clock.now() >= job.deadline) {
+        return end(job, {Failure::timeout, job.was_sent ? "no reply came before the deadline"
+                                                        : "the deadline passed before it could be sent"});
+    }
+    // Half the time is up. A host that is switched off takes longer than that to be found unreachable.
+    job.timer.start_at(job.deadline);
+    if (job.state != Job::State::queued || !job.may_fail_over() || !job.route.channel->connecting()) return;
+    job.route.channel->withdraw(job);
+    returned(job, {Failure::unreachable, "the link is still connecting", ETIMEDOUT});
+}
+
+void Router::returned(Job& job, const Result& result) {
+    const bool repeats_write =
+        job.writes() && job.sent_here && job.route.failover_writes != config::FailoverWrites::always;
+    if (!job.callback || !result.device_failed() || !job.may_fail_over() || repeats_write)
+        return end(job, result);
+    job.route = *job.route.failover;
+    job.sent_here = false;
+    if (const auto refusal = objection(job)) return end(job, *refusal);
+    dispatch(job);
+}
+
+std::optional<Result> Router::objection(const Job& job) {
+    const auto addresses = job.route.channel->addresses();
+    if (job.named && (addresses.empty() || addresses.front() != job.named->address)) {
+        return Result{Failure::unreachable, "the link to that host has moved to another address",
+                      EHOSTUNREACH};
+    }
+    return gate_.recheck(job);
+}
+
+void Router::answer(Job& job, const Result& result) {
+    if (job.answered) return;
+    job.answered = true;
+    job.timer.stop();
+    log_result(job, result);
+    if (job.callback)
+        deliveries_.push_back({job.origin, job.ticket, std::exchange(job.callback, {}), result});
+    settle_timer_.soon();
+}
+
+void Router::end(Job& job, const Result& result) {
+    answer(job, result);
+    if (job.state == Job::State::sent) return;
+    if (job.state == Job::State::queued) job.route.channel->withdraw(job);
+    for (const Route* each = &job.first; each != nullptr && job.admitted && job.writes();
+         each = each->failover) {
+        each->channel->write_ends(each->physical);
+    }
+    if (job.turn) {
+        job.origin->sequencer.forget(job);
+        release_later(job.origin);
+    }
+    job.state = Job::State::done;
+    --job.origin->jobs;
+    ended_.splice(ended_.end(), jobs_, job.self);
+    settle_timer_.soon();
+}
+
+void Router::cancel(Origin& origin, std::optional<std::uint64_t> ticket) {
+    for (auto next = jobs_.begin(); next != jobs_.end() && origin.jobs > 0;) {
+        Job& job = *next++;
+        if (job.origin.get() != &origin || (ticket && job.ticket != ticket)) continue;
+        job.callback = {};
+        // The outcome of what is on the wire is still worth its line in the log.
+        if (job.state != Job::State::sent) end(job, {Failure::timeout, "its master has gone or moved on"});
+    }
+    for (Delivery& delivery : deliveries_) {
+        if (delivery.origin.get() == &origin && (!ticket || delivery.ticket == ticket))
+            delivery.callback = {};
+    }
+}
+
+void Router::release_later(const std::shared_ptr<Origin>& origin) {
+    if (!std::exchange(origin->release_due, true)) to_release_.push_back(origin);
+    settle_timer_.soon();
+}
+
+// Results are delivered from here alone, so a door's callback never runs inside a call of its own, or of a
+// link.
+void Router::settle() {
+    for (const auto& origin : std::exchange(to_release_, {})) {
+        origin->release_due = false;
+        for (Job* job : origin->sequencer.release()) {
+            const auto refusal = objection(*job);
+            refusal ? end(*job, *refusal) : dispatch(*job);
+        }
+    }
+    for (std::size_t count = deliveries_.size(); count > 0; --count) {
+        const Callback callback = std::exchange(deliveries_.front().callback, {});
+        if (callback) callback(deliveries_.front().result);
+        deliveries_.pop_front();
+    }
+    ended_.clear();
+    if (stopped_ && jobs_.empty() && deliveries_.empty()) std::exchange(stopped_, {})();
+}
+
+void Router::log_result(const Job& job, const Result& result) {
+    using log::Level;
+    const bool refused = result.failure == Failure::refused || result.failure == Failure::rate_limited ||
+                         result.failure == Failure::queue_full;
+    const bool malformed = result.failure == Failure::invalid && result.pdu.size() > 0;
+    const Level level = refused ? Level::warning : job.writes() && !malformed ? Level::info : Level::verbose;
+    if (!log::enabled(level)) return;
+    if (!log::enabled(Level::verbose) &&
+        !(refused ? refusal_log_ : write_log_).admits(level, commons_.clock.now()))
+        return;
+    log::write(level, "{}{} from {} for {}, {}: {}", refused ? "refused a " : "",
+               job.writes() ? "write" : "read", job.origin->to_string(), describe_target(job),
+               malformed ? to_hex(job.pdu.bytes()) : modbus::Access(job.pdu).to_string(), result.to_string());
+}
+
+}  // namespace coilgate::router

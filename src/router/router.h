@@ -1,0 +1,81 @@
+// The core: rules, route, cache, health and failover, queue. Every request gets exactly one result.
+#pragma once
+
+#include <deque>
+#include <list>
+#include <memory>
+#include <vector>
+
+#include "router/gate.h"
+#include "router/names.h"
+#include "router/origin.h"
+
+namespace coilgate::router {
+
+/// Doors use it through a Session. It outlives them, and the clock and the network outlive it.
+class Router final : Dispatcher, Pinned {
+public:
+    static constexpr std::size_t most_per_origin = 8192;
+
+    Router(Clock& clock, Network& network);
+    ~Router();
+
+    /// Requests that are under way keep their routes. Those that are still queued must pass the new deny
+    /// rules.
+    void configure(const config::Config& config);
+
+    /// Refuses new requests, fails those that remain after `grace`, and calls `stopped` when all are
+    /// answered.
+    void stop(Duration grace, std::function<void()> stopped);
+
+    const Routes& routes() const { return routes_; }
+
+private:
+    friend class Session;
+
+    struct Delivery {
+        std::shared_ptr<Origin> origin;
+        std::uint64_t ticket = 0;
+        Callback callback;
+        Result result;
+    };
+
+    std::uint64_t submit(const std::shared_ptr<Origin>& origin, Request request, Callback callback);
+    /// All of the origin's requests, if no ticket is given.
+    void cancel(Origin& origin, std::optional<std::uint64_t> ticket);
+
+    void locate(Job& job);
+    void name_resolved(const std::string& name, const Names::Answer& answer);
+    bool admit_host(Job& job, const Names::Answer& answer);
+    bool admit(Job& job, std::optional<Route> route);
+    void dispatch(Job& job);
+    void alarm(Job& job);
+    void returned(Job& job, const Result& result) override;
+    std::optional<Result> objection(const Job& job) override;
+
+    void answer(Job& job, const Result& result);
+    /// Answers the job unless that is done, and takes it out of the core unless it is on the wire.
+    void end(Job& job, const Result& result);
+    void release_later(const std::shared_ptr<Origin>& origin);
+    void settle();
+    void log_result(const Job& job, const Result& result);
+
+    Commons commons_;
+    Routes routes_{commons_};
+    Gate gate_{routes_};
+    Names names_;
+    std::function<void(Job&)> alarm_;
+    std::list<Job> jobs_;
+    std::list<Job> ended_;  // destroyed in settle(), so that no call in between loses its job
+    std::uint64_t tickets_ = 0;
+    std::deque<Delivery> deliveries_;
+    std::vector<std::shared_ptr<Origin>> to_release_;
+    Timer settle_timer_;
+    Timer grace_timer_;
+    bool stopping_ = false;
+    std::function<void()> stopped_;
+    log::Limiter refusal_log_{"refused requests"};
+    log::Limiter write_log_{"writes"};
+};
+
+}  // namespace coilgate::router

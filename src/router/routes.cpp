@@ -1,0 +1,133 @@
+#include "router/routes.h"
+
+namespace coilgate::router {
+namespace {
+
+Route to_unit(Route route, modbus::UnitId unit) {
+    route.physical = route.logical = route.link->fixed_unit.value_or(unit);
+    return route;
+}
+
+}  // namespace
+
+Routes::Routes(Commons& commons)
+    : commons_(commons), sweep_(commons.clock, [this] {
+          close_idle_hosts(commons_.clock.now() - host_idle_time);
+          if (!hosts_.empty()) sweep_.start(host_idle_time);
+      }) {}
+
+void Routes::add_link(Table& table, const config::Link& link) {
+    const auto address = IpAddress::parse(link.host);
+    const auto [slot, is_first] = table.channels.try_emplace(link.identity);
+    std::shared_ptr<Channel>& channel = slot->second;
+    if (is_first) {
+        if (const auto old = table_->channels.find(link.identity); old != table_->channels.end())
+            channel = old->second;
+        if (auto host = hosts_.extract({address.value_or(IpAddress{}), link.port}))
+            channel = std::move(host.mapped());
+        if (channel) channel->configure(link);
+        if (!channel) channel = std::make_shared<Channel>(commons_, link);
+    }
+    const Route& route = table.by_name[link.name] = {
+        .channel = channel, .link = &link, .line = link.line, .timeout = link.timeout};
+    table.names[channel.get()].push_back(link.name);
+    if (!is_first || is_serial(link.type)) return;
+    if (address) table.by_address[{*address, link.port}] = &route;
+    if (!address) table.by_host_name.push_back(&route);
+}
+
+void Routes::configure(const config::Config& config) {
+    auto table = std::make_shared<Table>();
+    table->links = config.links;
+    table->direct.timeout = config.gateway.direct_timeout;
+    for (const config::Link& link : table->links) add_link(*table, link);
+    for (const config::Unit& unit : config.units) {
+        const Route& link = table->by_name.at(unit.link);
+        table->units[unit.logical] = {link.channel,
+                                      link.link,
+                                      unit.physical,
+                                      unit.logical,
+                                      unit.line,
+                                      unit.timeout,
+                                      unit.min_request_interval,
+                                      unit.health,
+                                      unit.failover_writes};
+    }
+    for (const config::Unit& unit : config.units) {
+        if (unit.failover) table->units.at(unit.logical).failover = &table->units.at(*unit.failover);
+    }
+    table.swap(table_);
+    for (const auto& [identity, channel] : table->channels) {
+        if (!table_->channels.contains(identity))
+            channel->close({Failure::unreachable, "the link was removed"});
+    }
+}
+
+void Routes::close(const Result& result) {
+    for (const auto& [identity, channel] : table_->channels) channel->close(result);
+    for (const auto& [host, channel] : hosts_) channel->close(result);
+}
+
+const Route* Routes::link(const std::string& name) const {
+    const auto found = table_->by_name.find(name);
+    return found == table_->by_name.end() ? nullptr : &found->second;
+}
+
+std::span<const std::string> Routes::names(const Channel* channel) const {
+    const auto found = table_->names.find(channel);
+    if (found == table_->names.end()) return {};
+    return found->second;
+}
+
+std::optional<Route> Routes::find(const Target& target, modbus::UnitId unit) const {
+    if (target.kind == Target::units) {
+        if (const auto mapped = table_->units.find(unit); mapped != table_->units.end())
+            return mapped->second;
+    }
+    const Route* route = link(target.name);
+    return route != nullptr ? std::optional(to_unit(*route, unit)) : std::nullopt;
+}
+
+const Route* Routes::link_to(const Endpoint& host) const {
+    if (const auto found = table_->by_address.find(host); found != table_->by_address.end())
+        return found->second;
+    for (const Route* route : table_->by_host_name) {
+        const auto addresses = route->channel->addresses();
+        if (route->link->port == host.port && !addresses.empty() && addresses.front() == host.address)
+            return route;
+    }
+    return nullptr;
+}
+
+Route Routes::find(const Endpoint& host, modbus::UnitId unit) const {
+    // While a channel of the host's own has work, a request that took another could overtake that work.
+    const auto open = hosts_.find(host);
+    const bool busy = open != hosts_.end() && !open->second->idle();
+    if (const Route* route = busy ? nullptr : link_to(host)) return to_unit(*route, unit);
+    return to_unit({.channel = open != hosts_.end() ? open->second : nullptr,
+                    .link = &table_->direct,
+                    .timeout = table_->direct.timeout},
+                   unit);
+}
+
+bool Routes::connect(Route& route, const Endpoint& host) {
+    if (route.channel) return true;
+    if (hosts_.size() >= most_hosts) close_idle_hosts(TimePoint::max());
+    if (hosts_.size() >= most_hosts) return false;
+    config::Link settings = table_->direct;
+    settings.host = host.address.to_string();
+    settings.port = host.port;
+    route.channel = hosts_[host] = std::make_shared<Channel>(commons_, settings);
+    if (!sweep_.running()) sweep_.start(host_idle_time);
+    return true;
+}
+
+void Routes::close_idle_hosts(TimePoint unused_since) {
+    std::erase_if(hosts_, [&](const auto& entry) {
+        const std::shared_ptr<Channel>& channel = entry.second;
+        return channel.use_count() == 1 &&
+               channel->last_used() <= unused_since;  // each job holds its channel
+    });
+}
+
+}  // namespace coilgate::router

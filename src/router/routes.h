@@ -1,0 +1,65 @@
+// Which channel, and which device on it, a request goes to.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "router/channel.h"
+
+namespace coilgate::router {
+
+class Routes : Pinned {
+public:
+    static constexpr std::size_t most_hosts = 1024;
+    /// The channel to a host that requests name is closed after between one and two such spans without use.
+    static constexpr Duration host_idle_time = 30s;
+
+    explicit Routes(Commons& commons);
+
+    /// Channels that both configurations have keep their queues, connections and health.
+    void configure(const config::Config& config);
+    /// Fails everything that is in a channel.
+    void close(const Result& result);
+
+    /// Keeps alive what the routes that are found now point to.
+    std::shared_ptr<const void> keep() const { return table_; }
+
+    /// For a target that is not a host.
+    std::optional<Route> find(const Target& target, modbus::UnitId unit) const;
+    /// The route to a host. Its channel is null unless one is open: see connect().
+    Route find(const Endpoint& host, modbus::UnitId unit) const;
+    /// Gives that route its channel. Fails if too many are busy.
+    bool connect(Route& route, const Endpoint& host);
+
+    /// Null if there is none.
+    const Route* link(const std::string& name) const;
+    /// The names of the links that make up a channel.
+    std::span<const std::string> names(const Channel* channel) const;
+    bool maps(modbus::UnitId logical) const { return table_->units.contains(logical); }
+
+private:
+    struct Table {
+        std::vector<config::Link> links;
+        config::Link direct;                                       // the options for a host that no link has
+        std::map<std::string, std::shared_ptr<Channel>> channels;  // by identity
+        std::map<std::string, Route> by_name;
+        std::map<modbus::UnitId, Route> units;
+        std::map<const Channel*, std::vector<std::string>> names;
+        std::map<Endpoint, const Route*> by_address;
+        std::vector<const Route*> by_host_name;
+    };
+
+    void add_link(Table& table, const config::Link& link);
+    const Route* link_to(const Endpoint& host) const;
+    void close_idle_hosts(TimePoint unused_since);
+
+    Commons& commons_;
+    std::shared_ptr<Table> table_ = std::make_shared<Table>();
+    std::map<Endpoint, std::shared_ptr<Channel>> hosts_;
+    Timer sweep_;
+};
+
+}  // namespace coilgate::router

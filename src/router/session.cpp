@@ -1,0 +1,20 @@
+#include "router/session.h"
+
+#include "router/router.h"
+
+namespace coilgate::router {
+
+Session::Session(Router& router, rules::Caller caller, rules::Action policy)
+    : router_(router), origin_(std::make_shared<Origin>(Origin{std::move(caller), policy})) {}
+
+Session::~Session() { router_.cancel(*origin_, std::nullopt); }
+
+Session::Ticket Session::submit(Request request, Callback callback) {
+    return router_.submit(origin_, std::move(request), std::move(callback));
+}
+
+void Session::cancel(Ticket ticket) { router_.cancel(*origin_, ticket); }
+
+bool Session::maps(modbus::UnitId logical) const { return router_.routes().maps(logical); }
+
+}  // namespace coilgate::router

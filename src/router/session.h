@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "base/pinned.h"
+#include "router/request.h"
+#include "rules/rule.h"
+
+namespace coilgate::router {
+
+class Router;
+struct Origin;
+
+/// One origin of requests: a master's connection, a serial listener, or the MQTT client. Links serve origins
+/// in turn, and an origin's writes keep their order. Destroying it drops whatever it has not sent yet.
+class Session : Pinned {
+public:
+    using Ticket = std::uint64_t;
+
+    /// `policy` decides where no rule does.
+    Session(Router& router, rules::Caller caller, rules::Action policy);
+    ~Session();
+
+    /// `callback` is called exactly once, and never within this call. It may destroy the session.
+    Ticket submit(Request request, Callback callback);
+    /// The request gets no result, and is dropped unless it has been sent.
+    void cancel(Ticket ticket);
+    /// Whether a `unit` section has that logical ID.
+    bool maps(modbus::UnitId logical) const;
+
+private:
+    Router& router_;
+    std::shared_ptr<Origin> origin_;
+};
+
+}  // namespace coilgate::router

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <bitset>
+
+#include "modbus/pdu.h"
+
+namespace coilgate::router {
+
+/// The writes that an origin has under way on one link, and what must wait behind them: its later writes, to
+/// keep their order, and its later reads of the same unit, to see what was written.
+class WritesAhead {
+public:
+    void add(modbus::UnitId unit) {
+        unit == modbus::broadcast_unit ? units_.set() : units_.set(number(unit));
+    }
+    bool hold(bool writes, modbus::UnitId unit) const {
+        return writes ? units_.any() : units_.test(number(unit));
+    }
+
+private:
+    std::bitset<256> units_;
+};
+
+}  // namespace coilgate::router
