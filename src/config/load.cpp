@@ -60,6 +60,7 @@ Loaded load_text(std::string_view bytes, const std::string& path) {
     } catch (const BadInput& error) {
         return unreadable(error);
     }
+    if (sections.empty() && problems.errors() == 0) problems.warning(0, "the file has no sections");
     Draft draft;
     for (const Section& section : sections) {
         if (!problems.hopeless()) read_section(section, {path, problems}, draft);

@@ -40,8 +40,10 @@ std::string filter(V v) {
     return v.text();
 }
 
-std::string plain_text(V v) {
-    if (printable(v.text()) != v.text()) throw BadInput("the value is not printable UTF-8");
+/// MQTT takes any bytes here, but odd ones most likely come from a file in a Windows code page.
+std::string password(V v) {
+    if (printable(v.text()) != v.text())
+        v.warn("it is not printable UTF-8; if the login fails, save the file as UTF-8");
     return v.text();
 }
 
@@ -67,9 +69,9 @@ constexpr auto mqtt_options = std::to_array<Option<Mqtt>>({
     {"host", [](Mqtt& m, V v) { m.host = v.host(); }},
     {"port", [](Mqtt& m, V v) { m.port = v.port(); }},
     {"keepalive", [](Mqtt& m, V v) { m.keepalive = keepalive(v); }},
-    {"username", [](Mqtt& m, V v) { m.username = plain_text(v); }, may_be_empty},
-    {"password", [](Mqtt& m, V v) { m.password = v.text(); }, may_be_empty},
-    {"client_id", [](Mqtt& m, V v) { m.client_id = plain_text(v); }, may_be_empty},
+    {"username", [](Mqtt& m, V v) { m.username = v.plain_text(); }, may_be_empty},
+    {"password", [](Mqtt& m, V v) { m.password = password(v); }, may_be_empty},
+    {"client_id", [](Mqtt& m, V v) { m.client_id = v.plain_text(); }, may_be_empty},
     {"qos", [](Mqtt& m, V v) { m.qos = v.byte(0, 2); }},
     {"request_qos", [](Mqtt& m, V v) { m.request_qos = v.byte(0, 2); }},
     {"retain", [](Mqtt& m, V v) { m.retain = v.boolean(); }},

@@ -28,6 +28,12 @@ std::vector<std::string_view> Value::items() const {
     return items;
 }
 
+const std::string& Value::plain_text() const {
+    if (printable(text()) != text())
+        throw BadInput("the value is not printable UTF-8; save the file as UTF-8");
+    return text();
+}
+
 bool Value::boolean() const {
     constexpr std::array<std::string_view, 10> names{"0",   "1",   "false", "true",     "no",
                                                      "yes", "off", "on",    "disabled", "enabled"};

@@ -29,6 +29,8 @@ public:
 
     /// Exactly as written, for names and secrets.
     const std::string& text() const { return entry_.value; }
+    /// As text(), but only printable UTF-8.
+    const std::string& plain_text() const;
     /// Without white space around it.
     std::string_view word() const { return trim(entry_.value); }
     /// The items of a list that is written with commas or spaces.

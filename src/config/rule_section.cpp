@@ -15,7 +15,7 @@ void add_names(rules::Names& names, V v) {
 
 /// A role is any text, so only commas part one from the next.
 void add_roles(Rule& rule, V v) {
-    for (const std::string_view item : split(v.word(), ',')) {
+    for (const std::string_view item : split(v.plain_text(), ',')) {
         if (trim(item).empty()) throw BadInput("a role in the list is empty");
         rule.role.emplace_back(trim(item));
     }

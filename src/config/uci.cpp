@@ -37,6 +37,7 @@ public:
         Words words;
         bool in_word = false;
         for (char c = 0; !done();) {
+            report_typography(in_word);
             const char previous = std::exchange(c, take());
             if (c == '\n' || c == ';') break;
             if (c == '#') {
@@ -63,6 +64,16 @@ public:
     }
 
 private:
+    /// Text copied from a web page or a word processor, where these look like a space and like quotes.
+    void report_typography(bool in_word) {
+        if (rest_.starts_with("\u00A0"))
+            problems_.error(line_, "this line has a no-break space; use a plain one");
+        for (const std::string_view mark : {"\u2018", "\u2019", "\u201A", "\u201C", "\u201D", "\u201E"}) {
+            if (!in_word && rest_.starts_with(mark))
+                problems_.error(line_, "this line has a typographic quote; use ' or \"");
+        }
+    }
+
     char take() {
         const char c = rest_.front();
         rest_.remove_prefix(1);
