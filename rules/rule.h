@@ -56,6 +56,9 @@ struct Caller {
     std::optional<IpAddress> client;
     std::string peer;
     std::string role;
+
+    /// For logs: "scada 192.0.2.7".
+    std::string to_string() const { return client ? door + " " + client->to_string() : door; }
 };
 
 /// A device that a request is routed to, by every name that a deny rule may know it.

@@ -140,6 +140,7 @@ struct Mqtt {
 struct Gateway {
     bool enabled = true;
     log::Level log_level = log::Level::info;
+    std::string user;
     std::string default_interface;
     Duration direct_timeout = 10000ms;
 };

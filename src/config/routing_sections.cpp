@@ -64,6 +64,7 @@ void add_ids(std::vector<modbus::UnitId>& ids, V v) {
 
 constexpr auto gateway_options = std::to_array<Option<Gateway>>({
     {"log_level", [](Gateway& g, V v) { g.log_level = log_level(v); }},
+    {"user", [](Gateway& g, V v) { g.user = v.word(); }, may_be_empty},
     {"default_interface", [](Gateway& g, V v) { g.default_interface = interface_name(v); }, may_be_empty},
     {"direct_timeout", [](Gateway& g, V v) { g.direct_timeout = v.duration(1); }},
 });

@@ -101,13 +101,16 @@ Ssl TlsContext::start(int socket) const {
     return ssl;
 }
 
+std::string distrust(long verdict) {
+    return fmt::format("its certificate is not trusted: {}", X509_verify_cert_error_string(verdict));
+}
+
 std::string tls_failure(const ssl_st* ssl) {
     const std::string queued = queued_error();
     const long verdict = ssl != nullptr && SSL_get_verify_mode(ssl) != SSL_VERIFY_NONE
                              ? SSL_get_verify_result(ssl)
                              : X509_V_OK;
-    if (verdict != X509_V_OK)
-        return fmt::format("its certificate is not trusted: {}", X509_verify_cert_error_string(verdict));
+    if (verdict != X509_V_OK) return distrust(verdict);
     return queued.empty() ? queued : "TLS failed: " + queued;
 }
 

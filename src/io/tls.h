@@ -40,6 +40,9 @@ private:
 /// Empty if neither says.
 std::string tls_failure(const ssl_st* ssl);
 
+/// The words for a result of certificate verification.
+std::string distrust(long verdict);
+
 /// The role in the peer's certificate (Modbus/TCP Security, R-21 to R-23): empty if it has none, and nothing
 /// if the extension is there but is not one well-formed role.
 std::optional<std::string> peer_role(const ssl_st* ssl);

@@ -81,4 +81,17 @@ std::optional<Frame> decode_ascii(Bytes frame) {
     return Frame{UnitId{bytes->front()}, Pdu(Bytes(*bytes).subspan(1, bytes->size() - 2))};
 }
 
+std::size_t size_by_crc(Bytes input) {
+    if (decode_rtu(input)) return input.size();
+    return !input.empty() && decode_rtu(input.first(input.size() - 1)) ? input.size() - 1 : 0;
+}
+
+std::size_t ascii_extent(Bytes input) {
+    for (std::size_t index = 1; index < input.size(); ++index) {
+        if (input[index] == ':') return index;
+        if (input[index] == '\n') return index + 1;
+    }
+    return !input.empty() && (input[0] != ':' || input.size() > max_ascii_size) ? input.size() : 0;
+}
+
 }  // namespace coilgate::modbus

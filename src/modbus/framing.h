@@ -51,4 +51,12 @@ std::optional<Frame> decode_rtu(Bytes frame);
 /// Exactly one whole frame, from its colon to its line feed, with a right LRC, or nothing.
 std::optional<Frame> decode_ascii(Bytes frame);
 
+/// The size of an RTU frame of unknown length that silence has ended: all of `input` if its CRC is right,
+/// else all but one stray byte, else 0. A stray 0x00 keeps a CRC right, and so counts as part of the frame.
+std::size_t size_by_crc(Bytes input);
+
+/// The size of the ASCII frame, or the run of other bytes, that `input` starts with; 0 if it has not ended
+/// yet. A colon always starts anew (MSL 2.5.2.1).
+std::size_t ascii_extent(Bytes input);
+
 }  // namespace coilgate::modbus

@@ -15,6 +15,10 @@ Duration LineSettings::transmit_time(std::size_t characters) const {
 
 Duration LineSettings::silence() const { return baudrate > 19200 ? Duration(1750us) : transmit_time(7) / 2; }
 
+Duration LineSettings::default_byte_timeout() const {
+    return framing == Framing::ascii ? Duration(1s) : std::max<Duration>(50ms, silence());
+}
+
 std::string LineSettings::to_string() const {
     return fmt::format("{} {}{}{}", baudrate, data_bits, static_cast<char>(parity), stop_bits);
 }

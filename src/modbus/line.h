@@ -24,6 +24,10 @@ struct LineSettings {
     Duration transmit_time(std::size_t characters) const;
     /// The silence between frames: 3.5 characters, and 1.75 ms above 19200 baud (MSL 2.5.1.1).
     Duration silence() const;
+    /// The pause that ends a frame early, unless byte_timeout is given. Far above the standard's 1.5
+    /// characters, since USB adapters and networks deliver a frame in pieces. ASCII allows a second
+    /// (MSL 2.5.2.1).
+    Duration default_byte_timeout() const;
     /// "9600 8N1".
     std::string to_string() const;
 

@@ -18,6 +18,9 @@ inline constexpr UnitId broadcast_unit{0};
 
 constexpr std::uint8_t number(UnitId unit) { return static_cast<std::uint8_t>(unit); }
 
+/// MSL 2.2. Devices do use 248 to 255, but on a bus these bytes are far more often noise.
+constexpr bool is_device_address(UnitId unit) { return number(unit) >= 1 && number(unit) <= 247; }
+
 /// Function codes that the project knows the shape of. Any other from 1 to 127 is passed on as it is.
 enum Function : std::uint8_t {
     read_coils = 1,

@@ -76,13 +76,12 @@ Result Gate::refusal(const rules::Decision& decision) const {
 
 std::optional<Result> Gate::admit(const Job& job, const Route* route, TimePoint now) {
     const Question question = ask(job, job.named, route, route);
-    const rules::Decision decision =
-        engine_.decide(question.query(), question.policy(job.origin->policy), now);
+    const rules::Decision decision = engine_.decide(question.query(), question.policy(job.policy), now);
     return decision.verdict == rules::Verdict::allowed ? std::nullopt : std::optional(refusal(decision));
 }
 
 bool Gate::would_admit(const Job& job, const Route& route) const {
-    return engine_.evaluate(ask(job, job.named, &route, &route).query(), job.origin->policy).verdict ==
+    return engine_.evaluate(ask(job, job.named, &route, &route).query(), job.policy).verdict ==
            rules::Verdict::allowed;
 }
 

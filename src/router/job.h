@@ -64,6 +64,7 @@ struct Job : Exchange {
     Callback callback;  ///< empty once it is answered, or nobody waits for the answer
     modbus::UnitId asked{};
     Target target;
+    rules::Action policy = rules::Action::deny;
     std::optional<Endpoint> named;  ///< the address of a `host` target
     TimePoint deadline;
     Timer timer;

@@ -34,15 +34,9 @@ private:
 
 struct Origin {
     rules::Caller caller;
-    rules::Action policy = rules::Action::deny;
     Sequencer sequencer;
     std::size_t jobs = 0;
     bool release_due = false;
-
-    /// For logs: "scada 192.0.2.7".
-    std::string to_string() const {
-        return caller.client ? caller.door + " " + caller.client->to_string() : caller.door;
-    }
 };
 
 }  // namespace coilgate::router

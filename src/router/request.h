@@ -7,6 +7,7 @@
 
 #include "base/time.h"
 #include "modbus/pdu.h"
+#include "rules/rule.h"
 
 namespace coilgate::router {
 
@@ -26,6 +27,7 @@ struct Request {
     modbus::UnitId unit{};
     modbus::Pdu pdu;
     TimePoint deadline;
+    rules::Action policy = rules::Action::deny;  ///< decides where no rule does
 };
 
 enum class Failure : std::uint8_t {
@@ -45,7 +47,7 @@ enum class Failure : std::uint8_t {
 struct Result {
     Failure failure = Failure::none;
     std::string detail;      ///< the reason for a failure, in words
-    int error = 0;           ///< the errno behind `unreachable` and `lost`, if there is one
+    int error = 0;           ///< the errno behind the failure, if there is one
     modbus::Pdu pdu;         ///< the reply, which may be an exception; also set for a malformed request
     bool broadcast = false;  ///< nobody replied: `pdu` is the reply that a device would have given
 

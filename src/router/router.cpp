@@ -58,6 +58,7 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
     job.origin = origin;
     job.callback = std::move(callback);
     job.target = std::move(request.target);
+    job.policy = request.policy;
     job.asked = request.unit;
     job.pdu = request.pdu;
     job.deadline = request.deadline;
@@ -256,7 +257,7 @@ void Router::log_result(const Job& job, const Result& result) {
         !(refused ? refusal_log_ : write_log_).admits(level, commons_.clock.now()))
         return;
     log::write(level, "{}{} from {} for {}, {}: {}", refused ? "refused a " : "",
-               job.writes() ? "write" : "read", job.origin->to_string(), describe_target(job),
+               job.writes() ? "write" : "read", job.origin->caller.to_string(), describe_target(job),
                malformed ? to_hex(job.pdu.bytes()) : modbus::Access(job.pdu).to_string(), result.to_string());
 }
 

@@ -4,8 +4,8 @@
 
 namespace coilgate::router {
 
-Session::Session(Router& router, rules::Caller caller, rules::Action policy)
-    : router_(router), origin_(std::make_shared<Origin>(Origin{std::move(caller), policy})) {}
+Session::Session(Router& router, rules::Caller caller)
+    : router_(router), origin_(std::make_shared<Origin>(Origin{std::move(caller)})) {}
 
 Session::~Session() { router_.cancel(*origin_, std::nullopt); }
 

@@ -5,7 +5,6 @@
 
 #include "base/pinned.h"
 #include "router/request.h"
-#include "rules/rule.h"
 
 namespace coilgate::router {
 
@@ -18,8 +17,7 @@ class Session : Pinned {
 public:
     using Ticket = std::uint64_t;
 
-    /// `policy` decides where no rule does.
-    Session(Router& router, rules::Caller caller, rules::Action policy);
+    Session(Router& router, rules::Caller caller);
     ~Session();
 
     /// `callback` is called exactly once, and never within this call. It may destroy the session.

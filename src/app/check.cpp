@@ -1,0 +1,36 @@
+#include <cstdio>
+
+#include "app/commands.h"
+#include "base/format.h"
+#include "base/text.h"
+#include "config/load.h"
+
+namespace coilgate::app {
+
+std::string config_path(const Arguments& arguments) {
+    const auto given = arguments.value("config");
+    return given ? std::string(*given) : config::default_path();
+}
+
+std::optional<config::Config> load_config(const std::string& path, bool with_warnings) {
+    config::Loaded loaded = config::load_file(path);
+    for (const config::Problem& problem : loaded.problems) {
+        if (problem.error || with_warnings) fmt::print(stderr, "{}\n", describe(problem, path));
+    }
+    return std::move(loaded.config);
+}
+
+int check(const Arguments& arguments) {
+    const std::string path = config_path(arguments);
+    const auto config = load_config(path, true);
+    if (!config) return 1;
+    const auto counted = [](std::size_t count, std::string_view noun) {
+        return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+    };
+    fmt::print("{} is valid: {}, {}, {}, {}, {}\n", printable(path), config->mqtt ? "MQTT" : "no MQTT",
+               counted(config->listeners.size(), "listener"), counted(config->links.size(), "link"),
+               counted(config->units.size(), "unit"), counted(config->rules.size(), "rule"));
+    return 0;
+}
+
+}  // namespace coilgate::app

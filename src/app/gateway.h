@@ -1,0 +1,48 @@
+// The running gateway: the core with its doors, under one configuration at a time.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "links/network.h"
+#include "listeners/listener.h"
+#include "mqtt/door.h"
+#include "router/router.h"
+
+namespace coilgate::app {
+
+class Gateway : Pinned {
+public:
+    /// What the requests under way get to finish, at shutdown.
+    static constexpr Duration stop_grace = 2s;
+
+    explicit Gateway(io::Loop& loop);
+
+    /// All or nothing: throws std::runtime_error if a listener cannot be opened, and then nothing has
+    /// changed.
+    void configure(const config::Config& config);
+    /// Calls back once each serial listener has tried its device.
+    void when_open(std::function<void()> then);
+    /// Answers what is pending, signs off at the broker, and calls back.
+    void stop(std::function<void()> stopped);
+
+private:
+    using Listeners = std::vector<std::unique_ptr<listeners::Listener>>;
+
+    void wait_for(std::function<bool()> condition, Duration limit, std::function<void()> then);
+    void sweep();
+    bool busy() const;
+
+    io::Loop& loop_;
+    io::Resolver resolver_{loop_};
+    links::Network network_{loop_, resolver_};
+    router::Router router_{loop_, network_};
+    mqtt::Door mqtt_{loop_, resolver_, router_};
+    Listeners listeners_;
+    Listeners retired_;  // removed by a reload, and still answering what they had taken
+    Timer sweep_timer_;
+    std::function<void()> waiting_;
+    Timer wait_timer_;
+};
+
+}  // namespace coilgate::app

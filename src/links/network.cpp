@@ -1,0 +1,22 @@
+#include "links/network.h"
+
+#include "io/dialer.h"
+#include "io/serial_port.h"
+#include "links/bus_link.h"
+#include "links/tcp_link.h"
+
+namespace coilgate::links {
+
+std::unique_ptr<router::Link> Network::open(const config::Link& link, router::Feed& feed) {
+    if (is_serial(link.type))
+        return std::make_unique<BusLink>(loop_, link, io::serial_opener(loop_, link), feed);
+    const auto dialer = std::make_shared<io::Dialer>(
+        loop_, resolver_, link, [&feed](std::span<const IpAddress> addresses) { feed.located(addresses); });
+    const io::Opener opener = [dialer](io::Pipe::User& user, const modbus::LineSettings&) {
+        return dialer->dial(user);
+    };
+    if (is_bus(link.type)) return std::make_unique<BusLink>(loop_, link, opener, feed);
+    return std::make_unique<TcpLink>(loop_, link, opener, feed);
+}
+
+}  // namespace coilgate::links

@@ -1,0 +1,90 @@
+#include "modbus/reply_scanner.h"
+
+#include <algorithm>
+
+#include "modbus/request.h"
+
+namespace coilgate::modbus {
+
+ReplyScanner::ReplyScanner(Framing framing, UnitId unit, const Pdu& request, bool expect_echo)
+    : framing_(framing),
+      request_{unit, request},
+      sent_(encode(framing, unit, request)),
+      expect_echo_(expect_echo) {}
+
+std::optional<Pdu> ReplyScanner::add(Bytes bytes) {
+    input_.insert(input_.end(), bytes.begin(), bytes.end());
+    return scan(false);
+}
+
+std::optional<Pdu> ReplyScanner::fall_silent() { return scan(true); }
+
+std::optional<Pdu> ReplyScanner::scan(bool silent) {
+    Bytes rest = input_;
+    Step step;
+    while (!rest.empty() && !step.reply) {
+        step = framing_ == Framing::rtu ? rtu_step(rest, silent) : ascii_step(rest, silent);
+        if (step.size == 0) break;
+        rest = rest.subspan(step.size);
+    }
+    input_.erase(input_.begin(), input_.end() - static_cast<std::ptrdiff_t>(rest.size()));
+    return step.reply;
+}
+
+// An echo is looked for also where none is expected: the first 7 bytes of some read requests are a valid
+// reply.
+bool ReplyScanner::awaits_echo() const {
+    return !saw_echo_ && (expect_echo_ || !reply_may_repeat(request_.pdu));
+}
+
+ReplyScanner::Step ReplyScanner::noise(std::size_t size) {
+    saw_noise_ = true;
+    return {size};
+}
+
+ReplyScanner::Step ReplyScanner::whole_frame(const Frame& frame, std::size_t size) {
+    if (frame.unit != request_.unit) return {size};
+    if (frame == request_ && awaits_echo()) {
+        saw_echo_ = true;
+        return {size};
+    }
+    return answers(request_.pdu, frame.pdu.bytes()) ? Step{size, frame.pdu} : noise(size);
+}
+
+ReplyScanner::Step ReplyScanner::rtu_step(Bytes input, bool silent) {
+    const std::size_t common = std::min(input.size(), sent_.size());
+    if (awaits_echo() && std::ranges::equal(input.first(common), sent().first(common))) {
+        if (common == sent_.size()) return whole_frame(request_, common);
+        if (!silent) return {};
+        if (expect_echo_) return noise(common);  // an echo that was cut short
+    }
+    const bool ours = UnitId{input[0]} == request_.unit;
+    if (!ours && !is_device_address(UnitId{input[0]})) return noise(1);
+    const Bytes pdu = input.subspan(1);
+    const Length length = reply_length(pdu);
+    if (length.kind == Length::unknown) {
+        if (!ours || !may_answer(request_.pdu, pdu)) return noise(1);
+        if (!silent && input.size() <= max_rtu_size + 1) return {};
+        const std::size_t size = size_by_crc(input);
+        return size > 0 ? whole_frame(*decode_rtu(input.first(size)), size) : noise(1);
+    }
+    const std::size_t size = length.size + rtu_overhead;
+    if (size > max_rtu_size) return noise(1);
+    // Nothing is looked for inside a frame that may still turn out whole: its data could pass for the reply.
+    if (length.kind == Length::need_more || input.size() < size) return silent ? noise(1) : Step{};
+    if (const auto frame = decode_rtu(input.first(size))) return whole_frame(*frame, size);
+    // Not a short one: the noise of a damaged echo, say, may be followed by the real reply.
+    const bool like_reply =
+        ours && answers(request_.pdu, pdu.first(length.size)) && (pdu[0] & exception_flag) == 0;
+    saw_damaged_reply_ = saw_damaged_reply_ || (like_reply && (saw_echo_ || !expect_echo_));
+    return noise(1);
+}
+
+ReplyScanner::Step ReplyScanner::ascii_step(Bytes input, bool silent) {
+    const std::size_t size = ascii_extent(input);
+    if (size == 0) return silent ? noise(input.size()) : Step{};
+    const auto frame = decode_ascii(input.first(size));
+    return frame ? whole_frame(*frame, size) : noise(size);
+}
+
+}  // namespace coilgate::modbus

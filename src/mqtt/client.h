@@ -1,0 +1,90 @@
+// The session with the broker: connecting again and again, subscribing, the status topic, and the outbox.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <optional>
+#include <random>
+
+#include "io/resolver.h"
+#include "mqtt/connection.h"
+
+namespace coilgate::mqtt {
+
+class Client final : Connection::User, Pinned {
+public:
+    static constexpr Duration first_retry = 500ms;
+    static constexpr Duration longest_retry = 30s;
+    /// From the lookup of the broker's name to the acknowledged subscription.
+    static constexpr Duration connect_time = 15s;
+    static constexpr Duration leave_time = 1s;
+    static constexpr std::size_t most_waiting_bytes = 4 * 1024 * 1024;
+
+    using Receiver = std::function<void(const Incoming&)>;
+
+    Client(io::Loop& loop, io::Resolver& resolver, Receiver receiver);
+
+    /// Signs off and connects anew if the settings have changed; with none it stays away. The outbox is kept.
+    void configure(const std::optional<config::Mqtt>& settings);
+    /// Asks the broker for no more requests, unless it is to keep them for the next start.
+    void stop_listening();
+    /// Publishes what waits, then `offline`, and disconnects. Calls `gone` within leave_time.
+    void leave(std::function<void()> gone);
+
+    void publish(Outgoing message);
+    /// Whether the broker is so far behind that a further reply would have no room.
+    bool overloaded() const { return waiting_bytes_ > most_waiting_bytes; }
+
+    /// The settings in force; valid in the receiver.
+    const config::Mqtt& settings() const { return *settings_; }
+    const std::string& status_topic() const { return status_topic_; }
+
+private:
+    enum class State : std::uint8_t { away, connecting, online };
+
+    void start();
+    void connect();
+    void dial();
+    void retry(const std::string& reason);
+    void on_timer();
+    void pump();
+    void sign_off();
+    std::string filter() const;
+
+    void accepted(bool session_present) override;
+    void subscribed() override;
+    void received(const Incoming& message) override { receiver_(message); }
+    void published() override;
+    void closed(const std::string& reason) override;
+
+    io::Loop& loop_;
+    io::Resolver& resolver_;
+    Receiver receiver_;
+    std::minstd_rand random_{std::random_device{}()};
+    std::string random_id_;
+    std::optional<config::Mqtt> settings_;
+    std::optional<config::Mqtt> next_settings_;
+    std::string client_id_;
+    std::string status_topic_;
+
+    State state_ = State::away;
+    bool leaving_ = false;
+    bool resumed_ = false;  // the connection has been used before
+    std::function<void()> gone_;
+    Duration back_off_ = first_retry;
+    TimePoint online_since_;
+    std::string trouble_;
+    std::string first_reason_;  // of the addresses tried in this round
+    log::Limiter log_{"the broker"};
+    std::shared_ptr<void> lookup_;
+    std::vector<IpAddress> addresses_;
+    std::optional<Connection> connection_;
+    Timer timer_;
+    Timer pump_timer_;
+
+    std::deque<Outgoing> outbox_;
+    std::size_t waiting_bytes_ = 0;
+    std::size_t unconfirmed_ = 0;
+};
+
+}  // namespace coilgate::mqtt

@@ -1,0 +1,23 @@
+// The two formats behind payload.h, and what they have in common.
+#pragma once
+
+#include "mqtt/payload.h"
+
+namespace coilgate::mqtt {
+
+Order parse_text(std::string_view payload, Envelope& envelope);
+Order parse_json(std::string_view payload, Envelope& envelope);
+
+std::string text_reply(const Envelope& envelope, const modbus::Pdu& request, const router::Result& result);
+std::string json_reply(const Envelope& envelope, const modbus::Pdu& request, const router::Result& result);
+
+/// These throw BadInput.
+router::Target host_target(std::string_view host, std::uint16_t port);
+router::Target link_target(std::string_view link);
+void check_function(std::uint32_t function);
+void check_size(std::string_view payload);
+
+/// The words after "ERROR: ".
+std::string error_words(const router::Result& result);
+
+}  // namespace coilgate::mqtt
