@@ -36,7 +36,7 @@ public:
           wire_(posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK)) {
         const char* const path = unlockpt(wire_.get()) == 0 ? ptsname(wire_.get()) : nullptr;
         if (path == nullptr) tools::fail("cannot open", "a pseudo-terminal");
-        far_end_ = tools::Descriptor(open(path, O_RDWR | O_NOCTTY));
+        far_end_ = Descriptor(open(path, O_RDWR | O_NOCTTY));
         termios settings{};
         if (tcgetattr(far_end_.get(), &settings) != 0) tools::fail("cannot open", path);
         cfmakeraw(&settings);
@@ -101,8 +101,8 @@ private:
 
     modbus::LineSettings line_;
     std::uint32_t dead_unit_;
-    tools::Descriptor wire_;
-    tools::Descriptor far_end_;  ///< held open, or `wire_` would hang up whenever the gateway closes its end
+    Descriptor wire_;
+    Descriptor far_end_;  ///< held open, or `wire_` would hang up whenever the gateway closes its end
     modbus::Buffer input_;
     TimePoint request_start_;
     TimePoint quiet_since_;

@@ -23,14 +23,14 @@ public:
 
 private:
     static constexpr int batch = 256;
-    tools::Descriptor fd_;
+    Descriptor fd_;
     std::array<epoll_event, batch> events_{};
     std::array<std::size_t, batch> tags_{};
 };
 
 class Stream {
 public:
-    explicit Stream(tools::Descriptor fd) : fd_(std::move(fd)) {}
+    explicit Stream(Descriptor fd) : fd_(std::move(fd)) {}
 
     int fd() const { return fd_.get(); }
 
@@ -45,7 +45,7 @@ public:
     bool flush();
 
 private:
-    tools::Descriptor fd_;
+    Descriptor fd_;
     modbus::Buffer input_;
     std::size_t consumed_ = 0;
     modbus::Buffer output_;

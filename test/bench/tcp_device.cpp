@@ -76,7 +76,7 @@ private:
     }
 
     Poller poller_;
-    std::vector<tools::Descriptor> listeners_;
+    std::vector<Descriptor> listeners_;
     std::unordered_map<std::size_t, Connection> connections_;
     std::size_t accepted_ = 0;
     std::uint64_t reads_ = 0;
