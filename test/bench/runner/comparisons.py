@@ -63,7 +63,7 @@ def run_serial(stage: Stage, name: str, wire: Wire, masters: int, identical: boo
                                     uci.serial_link("bus", device.path, wire, timeout=TIMEOUT_MS))
     else:
         gateway = gateways.mbusd(stage, port, device, TIMEOUT_MS)
-    warm_up, seconds = (DETECTION_SECONDS, 3 * stage.settings.seconds) if dead_unit else (None, None)
+    warm_up, seconds = (DETECTION_SECONDS, 4 * stage.settings.seconds) if dead_unit else (None, None)
     load = Load(stage, "tcp", port, gateway, in_flight=masters, units=units, identical=identical,
                 dead_unit=dead_unit, warm_up=warm_up, seconds=seconds).finish(tolerate_errors=name in PEERS)
     if not identical:

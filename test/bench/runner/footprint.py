@@ -55,7 +55,7 @@ def peak_memory(settings: Settings) -> Verdict:
 
 
 def idle(settings: Settings) -> Verdict:
-    seconds = 3 * settings.seconds
+    seconds = 4 * settings.seconds
     with Stage(settings) as stage:
         site = Site(stage)
         site.work(settings.warm_up)

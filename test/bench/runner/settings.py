@@ -53,7 +53,7 @@ def describe(workloads: Sequence[Described]) -> argparse.ArgumentParser:
     add("patterns", nargs="*", metavar="WORKLOAD", help="a name, or a pattern such as 'mqtt-*' (all)")
     add("--runs", type=int, metavar="N", help="how many runs a median is taken of (5)")
     add("--seconds", type=float, metavar="S",
-        help="the length of a run (1.5); rtu-dead and idle take three times that")
+        help="the length of a run (1.2); rtu-dead and idle take four times that")
     add("--requests", type=int, metavar="N", help="how many requests the soak makes (1000000)")
     add("--quick", action="store_true", help="a smoke test: --runs 1 --seconds 0.3 --requests 50000")
     add("--program", type=executable, metavar="PATH", help="the coilgate to measure, instead of building one")
@@ -66,7 +66,7 @@ def parse(workloads: Sequence[W]) -> tuple[list[W], Settings]:
     """Returns the workloads to run, and how."""
     parser = describe(workloads)
     quick = parser.parse_intermixed_args().quick
-    parser.set_defaults(runs=1 if quick else 5, seconds=0.3 if quick else 1.5,
+    parser.set_defaults(runs=1 if quick else 5, seconds=0.3 if quick else 1.2,
                         requests=50_000 if quick else 1_000_000)
     given = parser.parse_intermixed_args()
     for name, low, high in (("runs", 1, 100), ("seconds", 0.1, 600), ("requests", 1000, 100_000_000)):
