@@ -209,7 +209,7 @@ private:
         if (!units_.contains(*unit.failover)) {
             const unsigned id = number(*unit.failover);
             if (!mentioned_.contains(*unit.failover))
-                return error(section, "failover", "no unit has the logical ID {}", id);
+                return error(section, "failover", "failover: no unit has the logical ID {}", id);
             problems_.warning(section->line_of("failover"),
                               fmt::format("unit {} is not in use, so nothing fails over to it", id));
             unit.failover.reset();
