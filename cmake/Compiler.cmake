@@ -5,7 +5,8 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
-set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+# Replaced and not set, so that a toolchain's own choice stays: OpenWrt builds Release with -Os.
+string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 
 # Settings are built with designated initialisers that leave the other members at their defaults.
 add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wnon-virtual-dtor
@@ -18,6 +19,8 @@ if(COILGATE_SANITIZE)
   add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${COILGATE_SANITIZE})
 endif()
+
+include(${CMAKE_CURRENT_LIST_DIR}/Release.cmake)
 
 # coilgate_library(NAME SOURCES file... [USES target...]) makes the target coilgate_NAME.
 function(coilgate_library name)

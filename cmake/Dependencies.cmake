@@ -2,7 +2,10 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(fmt REQUIRED)
-find_package(nlohmann_json 3 REQUIRED)
 pkg_check_modules(event REQUIRED IMPORTED_TARGET libevent_core libevent_extra)
 pkg_check_modules(modbus REQUIRED IMPORTED_TARGET libmodbus)
 pkg_check_modules(mosquitto REQUIRED IMPORTED_TARGET libmosquitto>=2.0)
+
+# OpenWrt's package of it has a pkg-config file and no CMake package.
+pkg_check_modules(json REQUIRED IMPORTED_TARGET GLOBAL nlohmann_json>=3)
+add_library(nlohmann_json::nlohmann_json ALIAS PkgConfig::json)
