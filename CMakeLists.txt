@@ -22,6 +22,8 @@ add_subdirectory(src/mqtt)
 add_subdirectory(src/tools)
 add_subdirectory(src/app)
 
+include(cmake/Packaging.cmake)
+
 if(COILGATE_TESTS)
   enable_testing()
   add_subdirectory(test/unit)
