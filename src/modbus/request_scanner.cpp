@@ -96,6 +96,7 @@ RequestScanner::Match RequestScanner::match_length(Length length, Match::Kind ki
         if (input.size() < size) return waiting;
         return crc16(input.first(size)) == 0 ? Match{kind, size} : Match{};
     }
+    if (kind == Match::foreign && strays_ > 0) return {};  // more likely the inside of a damaged frame
     // Another device's frame may end at any gap. One that is acted on must be sure of its end, so it needs
     // silence.
     for (const std::size_t gap : gaps_) {

@@ -58,7 +58,6 @@ std::uint16_t address_option(const Arguments& arguments) {
 }
 
 Pdu read_request(const Arguments& arguments) {
-    refuse_operands(arguments);
     const auto function =
         low_byte(arguments.number("function", modbus::read_coils, modbus::read_input_registers,
                                   static_cast<std::uint8_t>(table_option(arguments))));

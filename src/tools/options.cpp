@@ -65,10 +65,4 @@ void refuse_together(const Arguments& arguments, std::string_view one, std::stri
     }
 }
 
-void refuse_operands(const Arguments& arguments) {
-    if (arguments.operands().empty()) return;
-    throw BadInput(
-        fmt::format("unexpected {}: this command takes only options", quote(arguments.operands()[0])));
-}
-
 }  // namespace coilgate::tools

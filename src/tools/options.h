@@ -66,6 +66,4 @@ Place parse_place(const Arguments& arguments, std::uint16_t lowest_port, std::ui
 /// The set that --unit gives. It cannot hold the broadcast address of a serial line.
 RangeSet parse_units(const Arguments& arguments, const Place& place, std::string_view fallback);
 void refuse_together(const Arguments& arguments, std::string_view one, std::string_view other);
-void refuse_operands(const Arguments& arguments);
-
 }  // namespace coilgate::tools

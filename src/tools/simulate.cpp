@@ -75,7 +75,6 @@ void set_values(std::string_view text, Devices& devices, const RangeSet& units, 
 }
 
 int run(const Arguments& arguments) {
-    refuse_operands(arguments);
     refuse_together(arguments, "device", "max-connections");
     Place place = parse_place(arguments, 0, 5020);
     const RangeSet units = parse_units(arguments, place, "1");

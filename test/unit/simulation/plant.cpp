@@ -1,0 +1,146 @@
+#include "simulation/plant.h"
+
+#include <algorithm>
+#include <cerrno>
+
+#include "links/bus_link.h"
+#include "links/tcp_link.h"
+
+namespace coilgate::test {
+
+using modbus::Buffer;
+using modbus::Pdu;
+
+void Agenda::after(Duration delay, std::function<void()> action) {
+    const auto slot = timers_.emplace(timers_.end());
+    slot->emplace(clock_,
+                  [this, slot, action = std::move(action)] {
+                      timers_.erase(slot);
+                      action();
+                  })
+        .start(delay);
+}
+
+unsigned Plant::device_number(const std::string& link, unsigned unit) {
+    return unit == 3 ? 3 : static_cast<unsigned>(link.front()) << 8 | unit;
+}
+
+std::unique_ptr<router::Link> Plant::open(const config::Link& link, router::Feed& feed) {
+    Site& site = sites_[link.name];
+    site.link = link;
+    const io::Opener opener = [this, &site](io::Pipe::User& user, const modbus::LineSettings&) {
+        return connect(site, user);
+    };
+    if (is_bus(link.type)) return std::make_unique<links::BusLink>(clock_, link, opener, feed);
+    return std::make_unique<links::TcpLink>(clock_, link, opener, feed);
+}
+
+std::shared_ptr<void> Plant::resolve(const std::string& /*name*/, Found found) {
+    const auto handle = std::make_shared<bool>();
+    agenda_.after(dice_.up_to(300ms), [found, wanted = std::weak_ptr(handle)] {
+        if (!wanted.expired()) found({*IpAddress::parse("127.0.0.1")}, "");
+    });
+    return handle;
+}
+
+std::size_t Plant::connections(const std::string& link) const {
+    return static_cast<std::size_t>(
+        std::ranges::count_if(sites_.at(link).ends, [](const End& end) { return end->user != nullptr; }));
+}
+
+std::unique_ptr<io::Pipe> Plant::connect(Site& site, io::Pipe::User& user) {
+    std::erase_if(site.ends, [](const End& end) { return end->user == nullptr; });
+    const End end = site.ends.emplace_back(std::make_shared<FarEnd>(FarEnd{.user = &user}));
+    const auto open_soon = [this, weak = std::weak_ptr(end)] {
+        agenda_.after(1ms, [end = weak.lock()] {
+            if (end->user != nullptr) end->user->opened();
+        });
+    };
+    clock_.now() < site.down_until ? hang_up(end, dice_.percent(50) ? 1ms : 2s) : open_soon();
+    end->on_set_line = open_soon;
+    end->on_send = [this, &site, weak = std::weak_ptr(end)](Bytes bytes) {
+        if (is_bus(site.link.type)) return serve(site, weak.lock(), modbus::decode_rtu(bytes).value(), 0);
+        while (!bytes.empty()) {
+            const modbus::MbapFrame frame = modbus::parse_mbap(bytes);
+            serve(site, weak.lock(), {frame.unit, Pdu(frame.pdu)}, frame.transaction);
+            bytes = bytes.subspan(frame.size());
+        }
+    };
+    return std::make_unique<FakePipe>(end);
+}
+
+void Plant::hang_up(const End& end, Duration delay) {
+    agenda_.after(delay, [end] {
+        if (end->user != nullptr) end->user->closed(ECONNRESET, "hung up");
+    });
+}
+
+void Plant::deliver(const End& end, Duration delay, const Buffer& bytes) {
+    agenda_.after(delay, [end, bytes, cut = dice_.below(bytes.size())] {
+        if (end->user != nullptr && cut > 0) end->user->received(Bytes(bytes).first(cut));
+        if (end->user != nullptr) end->user->received(Bytes(bytes).subspan(cut));
+    });
+}
+
+Pdu Plant::execute(const Site& site, const modbus::Frame& request) {
+    on_request(site.link.name, number(request.unit), request.pdu);
+    const unsigned device = device_number(site.link.name, number(request.unit));
+    std::uint16_t& value = registers_[{device, request.pdu.word(1)}];
+    if (request.pdu.function() == modbus::write_register) {
+        value = request.pdu.word(3);
+        return request.pdu;
+    }
+    Pdu reply{3, 6};
+    for (const std::uint16_t word : {static_cast<std::uint16_t>(device), request.pdu.word(1), value})
+        reply.add_word(word);
+    return reply;
+}
+
+void Plant::serve(Site& site, const End& end, modbus::Frame request, std::uint16_t transaction) {
+    const bool bus = is_bus(site.link.type);
+    const auto frame = [&](const Pdu& pdu) {
+        Buffer bytes = bus ? encode(modbus::Framing::rtu, request.unit, pdu) : Buffer();
+        if (!bus) append_mbap(bytes, transaction, request.unit, pdu);
+        return bytes;
+    };
+    if (site.link.name == "calm") return deliver(end, calm_delay, frame(execute(site, request)));
+
+    const TimePoint now = clock_.now();
+    if (site.link.local_echo) deliver(end, 0ms, frame(request.pdu));
+    TimePoint& silent_until = site.silent_until[number(request.unit)];
+    if (dice_.below(300) == 0) silent_until = now + dice_.up_to(4s);
+    if (dice_.below(400) == 0) site.down_until = now + dice_.up_to(3s);
+    if (now < site.down_until) return hang_up(end, 1ms);
+    if (now < silent_until || dice_.percent(1)) return;
+
+    const Pdu reply = execute(site, request);
+    Buffer bytes = frame(reply);
+    Duration delay = 1ms + dice_.up_to(15ms);
+    switch (dice_.below(100)) {
+    case 0: return;
+    case 1: return hang_up(end, delay);
+    case 2:
+    case 3:
+        delay = site.link.timeout + dice_.up_to(site.link.timeout * (bus ? 1 : 9));
+        break;  // RTU knows no later ones
+    case 4:
+        bytes = frame(Pdu::exception_reply(reply.function(), modbus::Exception::gateway_target_failed));
+        break;
+    case 5: bytes = frame({3, 2, 0, 0}); break;
+    case 6:
+        request.unit = modbus::UnitId{77};
+        bytes = frame({3, 6, 0, 0, 0, 0, 0, 0});
+        break;
+    case 7:
+        if (bus) bytes[dice_.below(bytes.size())] ^= low_byte(1U << dice_.below(8));
+        if (!bus) deliver(end, delay + dice_.up_to(100ms), bytes);
+        break;
+    case 8:
+        if (bus) bytes.insert(dice_.percent(50) ? bytes.begin() : bytes.end(), low_byte(dice_.below(256)));
+        break;
+    default: break;
+    }
+    deliver(end, delay, bytes);
+}
+
+}  // namespace coilgate::test

@@ -1,0 +1,79 @@
+// Simulated devices behind fake pipes, which delay, lose, damage and hang up at random.
+#pragma once
+
+#include <list>
+#include <map>
+#include <random>
+
+#include "router/link.h"
+#include "support/fake_clock.h"
+#include "support/fake_pipe.h"
+
+namespace coilgate::test {
+
+class Dice {
+public:
+    explicit Dice(unsigned seed) : engine_(seed) {}
+
+    /// From 0 to below `limit`; the same with every standard library.
+    unsigned below(std::size_t limit) { return static_cast<unsigned>(engine_() % limit); }
+    bool percent(unsigned chance) { return below(100) < chance; }
+    Duration up_to(Duration limit) { return limit * below(1000) / 1000; }
+
+private:
+    std::mt19937 engine_;
+};
+
+/// Runs things later.
+class Agenda {
+public:
+    explicit Agenda(Clock& clock) : clock_(clock) {}
+    void after(Duration delay, std::function<void()> action);
+
+private:
+    Clock& clock_;
+    std::list<std::optional<Timer>> timers_;
+};
+
+/// The real links, opened onto simulated devices. A read of three registers gives the device's number, the
+/// address and the value, so that each reply shows which request it answers.
+class Plant final : public router::Network {
+public:
+    /// Unit 3 is one device, whichever link leads to it. The link "calm" has no faults, and takes
+    /// `calm_delay`.
+    static unsigned device_number(const std::string& link, unsigned unit);
+    static constexpr Duration calm_delay = 2ms;
+
+    Plant(FakeClock& clock, Dice& dice) : clock_(clock), dice_(dice), agenda_(clock) {}
+
+    std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override;
+    std::shared_ptr<void> resolve(const std::string& name, Found found) override;
+
+    /// Called for each request that a device carries out.
+    std::function<void(const std::string& link, unsigned unit, const modbus::Pdu&)> on_request;
+    /// The devices' connections that the gateway holds open.
+    std::size_t connections(const std::string& link) const;
+
+private:
+    struct Site {
+        config::Link link;
+        TimePoint down_until;
+        std::map<unsigned, TimePoint> silent_until;
+        std::vector<std::shared_ptr<FarEnd>> ends;
+    };
+    using End = std::shared_ptr<FarEnd>;
+
+    std::unique_ptr<io::Pipe> connect(Site& site, io::Pipe::User& user);
+    void serve(Site& site, const End& end, modbus::Frame request, std::uint16_t transaction);
+    modbus::Pdu execute(const Site& site, const modbus::Frame& request);
+    void deliver(const End& end, Duration delay, const modbus::Buffer& bytes);
+    void hang_up(const End& end, Duration delay);
+
+    FakeClock& clock_;
+    Dice& dice_;
+    Agenda agenda_;
+    std::map<std::string, Site> sites_;
+    std::map<std::pair<unsigned, unsigned>, std::uint16_t> registers_;
+};
+
+}  // namespace coilgate::test
