@@ -364,7 +364,7 @@ def test_a_device_that_is_not_there_is_named(command, tmp_path):
     ("read -f 6", "--function"),
     ("read -u 256", "--unit"),
     ("read -t holdnig", "did you mean 'holding'"),
-    ("read 40001", "unexpected '40001'"),
+    ("read 40001", "unexpected argument '40001'"),
     ("read --baudrate 9600", "give --device"),
     ("read --device tty", "not both"),
     ("read --host 127.1", "neither an IP address nor a host name"),
