@@ -1,0 +1,55 @@
+include $(TOPDIR)/rules.mk
+
+# The feed is the project's own repository, so the sources lie around this file and nothing is downloaded.
+COILGATE_ROOT:=$(realpath $(CURDIR)/../..)
+COILGATE_SOURCES:=$(addprefix $(COILGATE_ROOT)/,CMakeLists.txt LICENSE cmake conf rules src)
+
+PKG_NAME:=coilgate
+PKG_VERSION:=$(shell sed -n 's/^project.coilgate VERSION \([0-9.]*\).*/\1/p' $(COILGATE_ROOT)/CMakeLists.txt)
+PKG_RELEASE:=1
+
+PKG_LICENSE:=MIT
+PKG_LICENSE_FILES:=LICENSE
+
+PKG_FILE_DEPENDS:=$(COILGATE_SOURCES)
+PKG_BUILD_DEPENDS:=nlohmannjson
+PKG_BUILD_FLAGS:=gc-sections lto
+
+include $(INCLUDE_DIR)/package.mk
+include $(INCLUDE_DIR)/cmake.mk
+
+define Package/coilgate
+  SECTION:=net
+  CATEGORY:=Network
+  TITLE:=Modbus gateway with access rules
+  USERID:=coilgate:coilgate:dialout=20
+  DEPENDS:=+libstdcpp +libpthread +libfmt +libevent2-core +libevent2-extra \
+	+libmodbus +libmosquitto-ssl +libopenssl
+endef
+
+define Package/coilgate/description
+  Passes requests from MQTT and from Modbus masters to Modbus devices on TCP,
+  TLS or serial lines, if its rules allow them.
+endef
+
+define Package/coilgate/conffiles
+/etc/config/coilgate
+/etc/coilgate/
+endef
+
+# Optimisation and hardening are as the firmware's build settings have them.
+CMAKE_OPTIONS += -DCOILGATE_RELEASE_FLAGS=OFF
+
+define Build/Prepare
+	$(INSTALL_DIR) $(PKG_BUILD_DIR)
+	$(CP) $(COILGATE_SOURCES) $(PKG_BUILD_DIR)/
+endef
+
+define Package/coilgate/install
+	$(INSTALL_DIR) $(1)/usr/bin $(1)/etc/init.d $(1)/etc/config $(1)/etc/coilgate
+	$(INSTALL_BIN) $(PKG_INSTALL_DIR)/usr/bin/coilgate $(1)/usr/bin/coilgate
+	$(INSTALL_BIN) ./files/coilgate.init $(1)/etc/init.d/coilgate
+	$(INSTALL_CONF) ./files/coilgate.config $(1)/etc/config/coilgate
+endef
+
+$(eval $(call BuildPackage,coilgate))

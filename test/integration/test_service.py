@@ -1,0 +1,212 @@
+"""The gateway as a system service: OpenWrt's init script under BusyBox, an account of its own, the clock."""
+import glob
+import os
+import re
+import shlex
+import signal
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from harness import pdus
+from harness.isolation import replace_file
+from harness.process import run
+from harness.program import PROGRAM, REPOSITORY, coilgate
+from harness.scripted_device import ignore
+from harness.uci import rule, section, unit
+from harness.waiting import BRIEF, wait_for
+
+FILES = REPOSITORY / "openwrt" / "coilgate" / "files"
+SHIPPED = FILES / "coilgate.config"
+TRIGGER_ONLY = ["procd_add_reload_trigger coilgate", "update"]
+ACCOUNT, DIALOUT = 4242, 20
+
+needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can become another user")
+
+
+def init(action, config, running=None):
+    environment = {**os.environ, "COILGATE": str(PROGRAM), "CONFIG": str(config),
+                   "PID": str(running.popen.pid) if running else ""}
+    return run("busybox", "ash", Path(__file__).with_name("openwrt_rc.sh"), FILES / "coilgate.init", action,
+               env=environment)
+
+
+def arguments_of(started):
+    """What procd was told to pass to the program."""
+    program, *arguments = re.search(r"^procd_set_param command (.*)", started.stdout, re.MULTILINE)[1].split()
+    assert program == str(PROGRAM)
+    return arguments
+
+
+def uci_commit(path, text):
+    """Saves as uci does: no comments, all values in single quotes, in a new file with the old one's mode."""
+    words = iter(shlex.split(text, comments=True))
+    saved = ""
+    for word in words:
+        if word == "config":
+            saved += f"\nconfig {next(words)}"
+        elif word in ("option", "list"):
+            saved += f"\n\t{word} {next(words)}"
+        else:
+            saved += " '" + word.replace("'", "'\\''") + "'"
+    new = path.with_suffix(".new")
+    new.write_text(saved.replace("\nconfig", "\n\nconfig")[1:] + "\n\n")
+    new.chmod(path.stat().st_mode if path.exists() else 0o600)
+    new.replace(path)
+
+
+def test_the_shipped_file_starts_nothing():
+    started = init("start", SHIPPED)
+    assert (started.returncode, started.stdout.splitlines()) == (0, TRIGGER_ONLY)
+    assert "not enabled" in started.stderr
+    assert "no MQTT, 0 listeners, 0 links" in coilgate("check", "-c", SHIPPED).stdout
+
+
+def test_the_example_in_the_shipped_file_is_valid(config_file):
+    path = config_file(re.sub(r"^#(config|\t)", r"\1", SHIPPED.read_text(), flags=re.MULTILINE))
+    assert "1 listener, 1 link" in coilgate("check", "-c", path).stdout
+
+
+@pytest.mark.parametrize("action", ["start", "reload"])
+def test_a_valid_file_is_handed_to_procd(config_file, listener, device, action):
+    path = config_file(listener.section(link="bus"), device.link())
+    started = init(action, path)
+    assert (started.returncode, started.stderr) == (0, "")
+    assert arguments_of(started) == ["--syslog", "-c", str(path)]
+    assert "procd_set_param respawn" in started.stdout
+    assert started.stdout.splitlines()[-2:] == TRIGGER_ONLY
+
+
+def test_an_invalid_file_is_logged_and_waits_for_a_reload(config_file):
+    started = init("start", config_file(section("gateway", log_levle="info")))
+    assert (started.returncode, started.stdout.splitlines()) == (1, TRIGGER_ONLY)
+    assert ":2: error" in started.stderr
+
+
+@pytest.mark.parametrize("action", ["start", "reload"])
+def test_an_invalid_file_leaves_a_running_gateway_alone(gateway, config_file, action):
+    running = gateway(section("gateway"))
+    result = init(action, config_file(section("gateway", log_levle="info")), running)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "log_levle" in result.stderr
+    running.stop()
+    assert "reloaded" not in running.log
+
+
+@pytest.mark.parametrize("no", ["0", "false", "No", "OFF", "disabled"])
+def test_switching_off_takes_the_instance_from_procd(gateway, config_file, no):
+    result = init("reload", config_file(section("gateway", enabled=no)), gateway(section("gateway")))
+    assert (result.returncode, result.stdout.splitlines()) == (0, TRIGGER_ONLY)
+
+
+@pytest.mark.parametrize("original", [SHIPPED, *sorted((REPOSITORY / "conf").rglob("*.conf"))],
+                         ids=lambda path: path.name)
+def test_shipped_files_load_the_same_after_uci_commit(tmp_path, original):
+    def understood():
+        outputs = [coilgate("check", "-c", path, check=True).stdout]
+        outputs += [coilgate("explain", "-c", path, f"1 1 router 5 {request}").stdout
+                    for request in ("1 3 1 1", "1 6 1 1", "100 4 1 10")]
+        return re.sub(r"(line |:)\d+", "", "".join(outputs))
+
+    path = tmp_path / "coilgate"
+    path.write_text(original.read_text())
+    before = understood()
+    uci_commit(path, original.read_text())
+    assert understood() == before
+
+
+def test_quotes_and_lists_survive_uci_commit(make_broker, make_controller, daemon, device, tmp_path):
+    broker = make_broker(login=("me", "it's #1 \\o/")).start()
+    controller = make_controller(broker)
+    path = tmp_path / "coilgate"
+    uci_commit(path, broker.section(username="me") + 'option password "it\'s #1 \\\\o/" # a remark\n' +
+               rule(ip="127.0.0.1", function=[3, 4]))
+    assert "\toption password 'it'\\''s #1 \\o/'\n" in path.read_text()
+    daemon("-c", path)
+    controller.wait_for_status("online")
+    assert controller.ask(device.direct("1 3 1 1")) == "1 OK 100"
+    assert controller.ask(device.direct("1 6 1 1")) == "1 ERROR: MESSAGE BLOCKED"
+
+
+@pytest.fixture
+def etc_config(tmp_path):
+    """Makes the account coilgate, in the group dialout, and returns a folder that anyone may enter."""
+    for name, text in (("passwd", f"root:x:0:0:::\ncoilgate:x:{ACCOUNT}:{ACCOUNT}:::\n"),
+                       ("group", f"root:x:0:\ndialout:x:{DIALOUT}:coilgate\ncoilgate:x:{ACCOUNT}:\n")):
+        (tmp_path / name).write_text(text)
+        replace_file(f"/etc/{name}", tmp_path / name)
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o755)
+        yield Path(folder)
+
+
+@needs_root
+@pytest.mark.isolated
+def test_own_account_with_a_replugged_adapter_and_a_reload(etc_config, daemon, listener, scripted_device):
+    device = scripted_device("rtu")
+    path, adapter = etc_config / "coilgate", etc_config / "ttyUSB0"
+
+    def hotplug():
+        os.chown(device.path, 0, DIALOUT)
+        os.chmod(device.path, 0o660)
+        adapter.symlink_to(device.path.resolve())
+
+    def commit(port):
+        listener.port = port
+        uci_commit(path, section("gateway", user="coilgate") + listener.section(link="bus") +
+                   device.link(device=adapter))
+
+    def reads():
+        return master.ask(1, pdus.read(0)) == pdus.registers(100)
+
+    hotplug()
+    commit(port=502)
+    running = daemon(*(word for word in arguments_of(init("start", path)) if word != "--syslog"))
+    running.wait_until_ready()
+    assert running.status_field("Uid") == ACCOUNT
+    assert running.status_field("CapEff") == running.status_field("CapPrm") == 400  # in hex: low ports alone
+    master = listener.connect()
+    assert reads()
+
+    adapter.unlink()
+    device.stop()
+    assert not reads()
+    device.start()
+    hotplug()
+    wait_for(reads, "the adapter to be opened again")
+
+    commit(port=503)
+    running.popen.send_signal(signal.SIGHUP)
+    running.wait_for_log("cannot read the file")
+    assert reads()
+    assert init("reload", path, running).returncode == 0
+    running.wait_for_log(r"reloaded /")
+    master = listener.connect()
+    assert reads()
+
+    shared = path.stat()
+    assert (shared.st_uid, shared.st_gid, shared.st_mode & 0o777) == (0, ACCOUNT, 0o640)
+    assert init("start", path).returncode == 0
+    assert path.stat().st_ctime_ns == shared.st_ctime_ns, "the flash was written without need"
+
+
+@pytest.mark.parametrize("jump", ["-10y", "+10y"])
+def test_timers_ignore_a_jump_of_the_wall_clock(gateway, listener, device, tmp_path, jump):
+    library, = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+    offset = tmp_path / "offset"
+    offset.write_text("+0")
+    environment = {**os.environ, "LD_PRELOAD": library, "FAKETIME_TIMESTAMP_FILE": str(offset),
+                   "FAKETIME_NO_CACHE": "1", "FAKETIME_DONT_FAKE_MONOTONIC": "1", "NO_FAKE_STAT": "1",
+                   "ASAN_OPTIONS": "verify_asan_link_order=0"}
+    running = gateway(listener.section(link="bus"), device.link(pool_size=2), unit(2, "bus", timeout=BRIEF),
+                      flags=["-v"], env=environment)
+    device.script(ignore, ignore)
+    patient, hasty = listener.queue(1, pdus.read(0)), listener.queue(2, pdus.read(0))
+    device.request(1)
+    (tmp_path / "next").write_text(jump)
+    (tmp_path / "next").replace(offset)
+    assert hasty.receive().pdu == pdus.exception(pdus.NO_RESPONSE)
+    device.request(0).reply()
+    assert patient.receive().pdu == pdus.registers(100)
+    wait_for(lambda: len(set(re.findall(r"^\d{4}", running.log, re.MULTILINE))) > 1, "the jump in the log")
