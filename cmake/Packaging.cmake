@@ -2,7 +2,7 @@ include(GNUInstallDirs)
 
 install(TARGETS coilgate)
 install(FILES conf/coilgate.8 DESTINATION ${CMAKE_INSTALL_MANDIR}/man8)
-install(FILES conf/coilgate.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME coilgate)
+install(FILES conf/completion.sh DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME coilgate)
 install(FILES conf/coilgate.service DESTINATION lib/systemd/system)
 # Not into /etc, where installing again would overwrite an edited file.
 install(FILES conf/coilgate.conf DESTINATION ${CMAKE_INSTALL_DATADIR}/coilgate)

@@ -27,7 +27,7 @@ def completions(*words):
     script = """. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1))
                 $(complete -p coilgate | cut -d ' ' -f 3) "$1" "${@: -1}" "${@: -2:1}"
                 echo "${COMPREPLY[*]}" """
-    result = run("bash", "-c", script, REPOSITORY / "conf" / "coilgate.bash", PROGRAM, *words, check=True)
+    result = run("bash", "-c", script, REPOSITORY / "conf" / "completion.sh", PROGRAM, *words, check=True)
     return set(result.stdout.split())
 
 

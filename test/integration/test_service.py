@@ -202,7 +202,9 @@ def test_timers_ignore_a_jump_of_the_wall_clock(gateway, listener, device, tmp_p
     running = gateway(listener.section(link="bus"), device.link(pool_size=2), unit(2, "bus", timeout=BRIEF),
                       flags=["-v"], env=environment)
     device.script(ignore, ignore)
-    patient, hasty = listener.queue(1, pdus.read(0)), listener.queue(2, pdus.read(0))
+    patient = listener.queue(1, pdus.read(0))
+    device.request(0)
+    hasty = listener.queue(2, pdus.read(0))
     device.request(1)
     (tmp_path / "next").write_text(jump)
     (tmp_path / "next").replace(offset)
