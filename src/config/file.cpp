@@ -47,13 +47,30 @@ std::string from_utf16(std::string_view bytes, bool big_endian) {
     return text;
 }
 
-std::string to_utf8(std::string_view bytes) {
+std::string to_utf16(std::string_view text, bool big_endian) {
+    std::string bytes;
+    const auto put = [&](std::uint32_t unit) {
+        bytes += static_cast<char>(big_endian ? unit >> 8 : unit);
+        bytes += static_cast<char>(big_endian ? unit : unit >> 8);
+    };
+    for (std::size_t at = 0; at < text.size();) {
+        std::uint32_t code = static_cast<std::uint8_t>(text[at++]);
+        unsigned tail = code < 0xC0 ? 0 : code < 0xE0 ? 1 : code < 0xF0 ? 2 : 3;
+        if (tail > 0) code &= 0x3FU >> tail;
+        for (; tail > 0 && at < text.size(); --tail)
+            code = code << 6 | (static_cast<std::uint8_t>(text[at++]) & 0x3FU);
+        if (code >= 0x10000) put(0xD800 | (code - 0x10000) >> 10);
+        put(code >= 0x10000 ? 0xDC00 | (code & 0x3FF) : code);
+    }
+    return bytes;
+}
+
+Encoding encoding_of(std::string_view bytes) {
     // Without a mark, UTF-16 shows by the zero half of its first character, which is ASCII in any file of
     // ours.
-    if (bytes.size() >= 2 && (bytes.starts_with("\xFE\xFF") || bytes[0] == 0)) return from_utf16(bytes, true);
-    if (bytes.size() >= 2 && (bytes.starts_with("\xFF\xFE") || bytes[1] == 0))
-        return from_utf16(bytes, false);
-    return std::string(bytes);
+    if (bytes.size() < 2) return Encoding::utf8;
+    if (bytes.starts_with("\xFE\xFF") || bytes[0] == 0) return Encoding::utf16_big;
+    return bytes.starts_with("\xFF\xFE") || bytes[1] == 0 ? Encoding::utf16_little : Encoding::utf8;
 }
 
 }  // namespace
@@ -73,16 +90,30 @@ std::string read_file(const std::string& path) {
     return bytes;
 }
 
-std::string normalise_text(std::string_view bytes) {
-    const std::string decoded = to_utf8(bytes);
+Text decode_text(std::string_view bytes) {
+    Text text{encoding_of(bytes)};
+    const std::string decoded = text.encoding == Encoding::utf8
+                                    ? std::string(bytes)
+                                    : from_utf16(bytes, text.encoding == Encoding::utf16_big);
     std::string_view rest = decoded;
-    while (rest.starts_with("\xEF\xBB\xBF")) rest.remove_prefix(3);
-    if (rest.ends_with('\x1A')) rest.remove_suffix(1);  // the end-of-file mark of DOS tools
+    for (; rest.starts_with("\xEF\xBB\xBF"); rest.remove_prefix(3)) text.start_mark += rest.substr(0, 3);
+    if (rest.ends_with('\x1A')) text.end_mark += '\x1A';  // the end-of-file mark of DOS tools
     if (rest.find('\0') != std::string_view::npos)
         throw BadInput("the file holds a NUL byte; save it as UTF-8 text");
+    text.body = rest.substr(0, rest.size() - text.end_mark.size());
+    return text;
+}
+
+std::string encode_text(const Text& text) {
+    const std::string whole = text.start_mark + text.body + text.end_mark;
+    return text.encoding == Encoding::utf8 ? whole : to_utf16(whole, text.encoding == Encoding::utf16_big);
+}
+
+std::string normalise_text(std::string_view bytes) {
+    const Text decoded = decode_text(bytes);
     std::string text;
     char previous = 0;
-    for (const char c : rest) {
+    for (const char c : decoded.body) {
         if (c != '\n' || previous != '\r') text += c == '\r' ? '\n' : c;
         previous = c;
     }

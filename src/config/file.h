@@ -1,6 +1,7 @@
 // Text files as editors save them.
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 
@@ -10,6 +11,20 @@ inline constexpr std::size_t max_file_size = 1024 * 1024;
 
 /// The file's bytes. Throws BadInput if it cannot be read or is larger than max_file_size.
 std::string read_file(const std::string& path);
+
+enum class Encoding : std::uint8_t { utf8, utf16_little, utf16_big };
+
+/// A file's text in UTF-8 with its own line ends, and what it takes to write the same bytes again.
+struct Text {
+    Encoding encoding = Encoding::utf8;
+    std::string start_mark;
+    std::string body;
+    std::string end_mark;
+};
+
+/// Throws BadInput for what is not text.
+Text decode_text(std::string_view bytes);
+std::string encode_text(const Text& text);
 
 /// UTF-8 without a byte-order mark and with "\n" line ends, from UTF-8 or UTF-16 with any line ends.
 /// Throws BadInput for what is not text.

@@ -27,19 +27,25 @@ bool is_keyword(std::string_view word) {
 /// in the middle of a word too.
 class Lexer {
 public:
-    Lexer(std::string_view text, Problems& problems) : rest_(text), problems_(problems) {}
+    Lexer(std::string_view text, Problems& problems) : size_(text.size()), rest_(text), problems_(problems) {}
 
     bool done() const { return rest_.empty(); }
     unsigned line() const { return line_; }
+    /// Of the statement last read.
+    const Extent& extent() const { return extent_; }
 
     /// The words up to the next line end or ';'. Throws BadInput for a quote that is never closed.
     Words statement() {
         Words words;
         bool in_word = false;
+        extent_.stop = std::string_view::npos;
         for (char c = 0; !done();) {
             report_typography(in_word);
             const char previous = std::exchange(c, take());
-            if (c == '\n' || c == ';') break;
+            if (c == '\n' || c == ';') {
+                extent_.stop = offset();
+                break;
+            }
             if (c == '#') {
                 if (in_word && previous != '\'' && previous != '"') {
                     problems_.warning(line_,
@@ -51,19 +57,27 @@ public:
             } else if (c == '\\' && rest_.starts_with('\n')) {
                 take();
             } else {
-                if (!in_word) words.emplace_back();
+                if (words.empty()) extent_.begin = offset() - 1;
+                if (!in_word) {
+                    words.emplace_back();
+                    extent_.value = offset() - 1;
+                }
                 in_word = true;
                 if (c == '\'' || c == '"') {
                     quoted(c, words.back());
                 } else {
                     words.back() += c == '\\' && !done() ? take() : c;
                 }
+                extent_.end = offset();
             }
         }
+        if (words.size() < 3) extent_.value = extent_.end;
         return words;
     }
 
 private:
+    std::size_t offset() const { return size_ - rest_.size(); }
+
     /// Text copied from a web page or a word processor, where these look like a space and like quotes.
     void report_typography(bool in_word) {
         if (rest_.starts_with("\u00A0"))
@@ -94,9 +108,11 @@ private:
         throw BadInput(fmt::format("the quote {} is never closed", mark));
     }
 
+    std::size_t size_;
     std::string_view rest_;
     Problems& problems_;
     unsigned line_ = 1;
+    Extent extent_;
 };
 
 /// Whether a later line of `word` is a statement. A quote left open would otherwise swallow it without a
@@ -111,7 +127,7 @@ bool holds_statement(std::string_view word) {
 
 class Parser {
 public:
-    void add(Words words, unsigned line) {
+    void add(Words words, unsigned line, const Extent& extent) {
         const std::string keyword = std::move(words[0]);
         const auto is = [&](std::string_view full) { return spells(keyword, full); };
         if (!is_keyword(keyword)) {
@@ -129,20 +145,20 @@ public:
         }
         words.resize(3);
         if (is("config")) {
-            open_section(std::move(words[1]), std::move(words[2]), line);
+            open_section(std::move(words[1]), std::move(words[2]), line, extent);
         } else if (!is("package")) {
             if (sections.empty()) throw BadInput("an option must come after a 'config' line");
             if (open_)
                 sections.back().entries.push_back(
-                    {std::move(words[1]), std::move(words[2]), is("list"), line});
+                    {std::move(words[1]), std::move(words[2]), is("list"), line, extent});
         }
     }
 
     std::vector<Section> sections;
 
 private:
-    void open_section(std::string type, std::string name, unsigned line) {
-        sections.push_back({std::move(type), name, line, {}});
+    void open_section(std::string type, std::string name, unsigned line, const Extent& extent) {
+        sections.push_back({std::move(type), name, line, {}, extent});
         open_ = true;
         if (name.empty()) return;
         if (lower(name).find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_") != std::string::npos) {
@@ -184,7 +200,7 @@ std::vector<Section> parse_uci(std::string_view text, Problems& problems) {
         const unsigned line = lexer.line();
         try {
             Words words = lexer.statement();
-            if (!words.empty()) parser.add(std::move(words), line);
+            if (!words.empty()) parser.add(std::move(words), line, lexer.extent());
         } catch (const BadInput& error) {
             problems.error(line, error.what());
         }

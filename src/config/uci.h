@@ -12,11 +12,20 @@ namespace coilgate::config {
 /// What parts the names or networks in one value.
 inline constexpr std::string_view item_separators = ", \t\n";
 
+/// Where a statement lies, as offsets into the text.
+struct Extent {
+    std::size_t begin = 0;  ///< of its first word
+    std::size_t value = 0;  ///< of its third word, or `end` if it has none
+    std::size_t end = 0;    ///< just after its last word
+    std::size_t stop = 0;   ///< just after its line end or ';'; npos if the text ends first
+};
+
 struct Entry {
     std::string name;
     std::string value;
     bool is_list = false;
     unsigned line = 0;
+    Extent extent;
 };
 
 struct Section {
@@ -24,6 +33,7 @@ struct Section {
     std::string name;  ///< empty if it has none
     unsigned line = 0;
     std::vector<Entry> entries;
+    Extent extent;  ///< of the `config` statement
 
     /// The first entry of that name, or null.
     const Entry* find(std::string_view option) const;
