@@ -1,0 +1,61 @@
+// The Diagnostics page: totals, listeners, and a card for each link with those of its units.
+import { h } from './dom.js';
+import { count, isSerial, percent, plural, TRANSPORTS } from './format.js';
+import { brokerHealth, lineHealth, lineName, listenerHealth } from './health.js';
+import { state } from './store.js';
+import { summary } from './summary.js';
+import { unitCard } from './unit-card.js';
+import { badge, cause, empty, figures, heading } from './widgets.js';
+
+/** @param {Totals} totals */
+function totalsView(totals) {
+  return figures('totals', [
+    ['Requests', count(totals.request_count)],
+    ['Successes', count(totals.response_count)],
+    ['Errors', count(totals.error_count)],
+    ['Timeouts', count(totals.timeout_count)],
+    ['Cache hit rate', percent(totals.cache_hit_count, totals.cache_hit_count + totals.cache_miss_count)],
+  ]);
+}
+
+/** @param {string} name @param {string} note @param {Health} health */
+function doorCard(name, note, health) {
+  return h(`article.card.node.${health.tone}`, { key: name, 'aria-label': name },
+    h('header', null, h('h3', null, name), badge(health)), h('p.soft', null, note), cause(health));
+}
+
+/** @param {Line} line @param {number} now */
+function lineCard(line, now) {
+  const health = lineHealth(line, line.slaves);
+  const place = line.links.length ? line.name : 'Named in MQTT requests';
+  const stats = line.connection_stats;
+  return h('section.card.line', { key: line.name, 'aria-label': lineName(line) },
+    h('header', null,
+      h('div', null, h('div.title', null, h('h3', null, lineName(line)), badge(health)),
+        h('p.soft', null, `${place} · ${TRANSPORTS[line.transport]}`)),
+      figures('figures', [
+        ['Sent', count(stats.total_requests)],
+        ['Replies', count(stats.total_responses)],
+        ['Cut off', count(stats.connection_drop_count)],
+      ])),
+    cause(health),
+    line.slaves.length
+      ? h('div.units', null, line.slaves.map((unit) => unitCard(unit, line, now)))
+      : empty('No unit is mapped here, and none has been asked for.'));
+}
+
+export function diagnosticsPage() {
+  if (!state.diagnostics) return empty('Loading…');
+  const { enabled, diagnostics_enabled: watched, totals, masters, mqtt, connections, now_ms: now } = state.diagnostics;
+  if (!enabled) return summary();
+  const doors = masters.map((master) => doorCard(master.listener,
+    master.name + (isSerial(master.type) ? '' : ` · ${plural(master.clients, 'master')}`), listenerHealth(master)));
+  if (mqtt) doors.push(doorCard('MQTT', mqtt.broker, brokerHealth(mqtt)));
+  return [
+    summary(),
+    watched && totalsView(totals),
+    h('section.listeners', null, heading('Listeners'), doors.length ? h('div.doors', null, doors) : empty('None.')),
+    watched && h('section.lines', null, heading('Links and units'),
+      connections.length ? connections.map((line) => lineCard(line, now)) : empty('None. Add a link under Topology.')),
+  ];
+}

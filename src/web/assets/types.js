@@ -1,0 +1,48 @@
+// The JSON of the API, for the type checker. No page loads this file. As it is no module, its types are global.
+
+/**
+ * @typedef {{host?: string, port?: number, interface?: string | null, dev?: string, baudrate?: number,
+ *   parity?: string, databits?: number, stopbits?: number, rs485?: string | null, local_echo?: boolean | null,
+ *   ca_cert_path?: string | null, cert_path?: string | null, key_path?: string | null}} Connection
+ * @typedef {number | {logical: number, physical?: number, timeout?: number, min_request_interval?: number}} UnitId
+ * @typedef {{name: string, type: string, master?: boolean, link?: string | null, policy?: string | null,
+ *   connection: Connection, unit_ids?: UnitId[]}} Mapping
+ * @typedef {{primary: number, failover: number}} Failover
+ * @typedef {{enabled: boolean, diagnostics_enabled: boolean, mappings: Mapping[],
+ *   logical_id_failover_mappings: Failover[]}} Routing
+ *
+ * @typedef {{id?: number, name?: string | null, label?: string | null, enabled: boolean,
+ *   options: Record<string, string>}} Rule
+ * @typedef {{rules: Rule[], doors: string[], links: string[], policies: Record<string, string | null>}} Rules
+ *
+ * @typedef {{timestamp_ms: number, request: string, response: string | null, success: boolean,
+ *   error: string}} Frame
+ * @typedef {Record<'request_count' | 'response_count' | 'error_count' | 'timeout_count' | 'cache_hit_count'
+ *   | 'cache_miss_count', number>} Totals
+ * @typedef {{logical_unit_id: number, physical_unit_id: number, failover_unit_id: number | null, link: string,
+ *   mapped: boolean, state: string, last_error: string,
+ *   counters: Totals & Record<'consecutive_errors' | 'failover_count' | 'failed_failover_count'
+ *     | 'invalid_request_count', number>,
+ *   timestamps: Record<'last_request_ms' | 'last_success_ms' | 'last_error_ms', number>,
+ *   latency: {avg_ms: number, max_ms: number, min_ms: number, recent_ms: number[]},
+ *   requests_per_second: number, exception_codes: Record<string, number>, recent_frames: Frame[]}} Unit
+ * @typedef {{name: string, transport: string, links: string[], last_error: string, slaves: Unit[],
+ *   connection_stats: Record<'total_requests' | 'total_responses' | 'connection_drop_count', number>}} Line
+ * @typedef {{name: string, type: string, running: boolean, listener: string, clients: number,
+ *   error: string}} Master
+ * @typedef {{timestamp_ms: number, origin: string, target: string, request: string, reason: string}} Refusal
+ * @typedef {{now_ms: number, uptime_s: number, enabled: boolean, diagnostics_enabled: boolean,
+ *   connections: Line[], masters: Master[], mqtt: {broker: string, connected: boolean, error: string} | null,
+ *   rules: {label: string, hits: number}[], refusals: Refusal[], totals: Totals}} Diagnostics
+ *
+ * @typedef {{version: string, host: string, read_only: boolean}} Session
+ * @typedef {{path: string, message: string}} Problem
+ */
+
+/**
+ * What the pages are made of.
+ * @typedef {{tag: string, attributes: Record<string, unknown>, children: (View | string)[]}} View
+ * @typedef {View | string | number | false | null | undefined} Leaf
+ * @typedef {Leaf | (Leaf | Leaf[])[]} Content
+ * @typedef {{tone: 'good' | 'warn' | 'bad' | 'idle', label: string, cause?: string}} Health
+ */
