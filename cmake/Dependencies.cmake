@@ -3,6 +3,7 @@ find_package(Threads REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(fmt REQUIRED)
 pkg_check_modules(event REQUIRED IMPORTED_TARGET libevent_core libevent_extra)
+pkg_check_modules(inih REQUIRED IMPORTED_TARGET inih)
 pkg_check_modules(modbus REQUIRED IMPORTED_TARGET libmodbus)
 pkg_check_modules(mosquitto REQUIRED IMPORTED_TARGET libmosquitto>=2.0)
 

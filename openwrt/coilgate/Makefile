@@ -24,7 +24,7 @@ define Package/coilgate
   TITLE:=Modbus gateway with access rules
   USERID:=coilgate:coilgate:dialout=20
   DEPENDS:=+libstdcpp +libpthread +libfmt +libevent2-core +libevent2-extra \
-	+libmodbus +libmosquitto-ssl +libopenssl
+	+libinih +libmodbus +libmosquitto-ssl +libopenssl
 endef
 
 define Package/coilgate/description

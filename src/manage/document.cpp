@@ -169,12 +169,12 @@ Block& Document::insert(std::list<Block>::iterator place, std::string_view type,
 }
 
 Block& Document::add(std::string_view type, std::string_view name, const Block* previous) {
-    auto place = blocks_.end();
-    bool is_first = true;
-    for (auto block = blocks_.begin(); block != blocks_.end(); ++block) {
-        if (previous != nullptr ? &*block == previous : block->type() == type) place = std::next(block);
-        is_first = is_first && block->removed && block->gap.empty();
-    }
+    const auto before = std::find_if(blocks_.rbegin(), blocks_.rend(), [&](const Block& block) {
+        return previous != nullptr ? &block == previous : block.type() == type;
+    });
+    const auto place = before == blocks_.rend() ? blocks_.end() : before.base();
+    const bool is_first = std::all_of(blocks_.begin(), place,
+                                      [](const Block& block) { return block.removed && block.gap.empty(); });
     Block& block = insert(place, type, name);
     if (!is_first) block.gap = line_end_;
     return block;

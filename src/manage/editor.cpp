@@ -36,7 +36,11 @@ Finding locate(const config::Problem& problem, const std::vector<config::Section
             option = entry.name;
     }
     const std::string path = blocks[index]->path_of(option);
-    return {path, path.empty() ? blocks[index]->title() + ": " + problem.text : problem.text};
+    if (path.empty()) return {"", blocks[index]->title() + ": " + problem.text};
+    // The path says already which option it is.
+    const bool repeats =
+        path != blocks[index]->path_of("") && problem.text.starts_with(fmt::format("{}: ", option));
+    return {path, problem.text.substr(repeats ? option.size() + 2 : 0)};
 }
 
 /// Whether one path is, or lies within, the other.

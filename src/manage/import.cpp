@@ -1,0 +1,28 @@
+#include "manage/import.h"
+
+#include "base/text.h"
+#include "manage/mbusd.h"
+#include "manage/routing.h"
+
+namespace coilgate::manage {
+
+Edited import_file(const File& file) {
+    std::string text;
+    try {
+        text = config::normalise_text(file.bytes);
+    } catch (const BadInput& problem) {
+        return {.errors = {{"", problem.what()}}};
+    }
+    Editor editor({"", file.path});
+    editor.report.lenient = true;
+    if (trim(text).starts_with('{')) {
+        return editor.apply(text, [](Editor& into, const Field& posted) {
+            posted["mappings"].required();
+            edit_routing(into, posted);
+        });
+    }
+    import_mbusd(editor, text);
+    return editor.finish();
+}
+
+}  // namespace coilgate::manage
