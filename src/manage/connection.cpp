@@ -97,11 +97,11 @@ void set_member(Block& block, const Member& member, const Field& field, const Js
     if (member.use == Use::extra && !field.present()) return;
     if (!value || value->empty()) {
         if (before == nullptr || before->text != fallback) block.remove(member.option);
-    } else if (before == nullptr || before->text != *value) {
-        block.set(member.option, *value);
-    } else if (member.use != Use::extra && !block.has(member.option) && *value != fallback) {
-        block.set(member.option, *value);  // the default has changed with the type
+        return;
     }
+    // A value that is the same must still be written out if the default has changed with the type.
+    const bool left_behind = member.use != Use::extra && !block.has(member.option) && *value != fallback;
+    if (before == nullptr || before->text != *value || left_behind) block.set(member.option, *value);
 }
 
 }  // namespace

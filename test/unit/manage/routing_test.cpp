@@ -84,12 +84,12 @@ TEST(Routing, ChangesOneValueInItsOwnQuoting) {
 }
 
 TEST(Routing, AddsToAFileWithoutALastLineEnd) {
-    const std::string added = "\nconfig gateway\n\toption enabled '0'\n";
+    const std::string added = "\n\nconfig gateway\n\toption enabled '0'\n";
     for (const std::string end :
          {"config rule", "config rule;", "config rule # a;", "# text", "config rule \\\n"})
-        EXPECT_EQ(posted(end, "{`enabled`:false}"), end + "\n" + added);
+        EXPECT_EQ(posted(end, "{`enabled`:false}"), end + added);
     EXPECT_EQ(posted("config link a\noption device b\\", "{`enabled`:false}"),
-              "config link a\noption device b\\\\\n" + added);
+              "config link a\noption device b\\\\" + added);
 }
 
 TEST(Routing, APostedValueCannotAddAnOption) {
