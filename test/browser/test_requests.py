@@ -7,7 +7,7 @@ def test_registers_in_each_type_and_word_order(site, device):
     device.memory[1, 11], device.memory[1, 12] = 0xC2F6, 0xE979
     page = site(device.link(), unit(1, "bus"))
     page.go("Test")
-    page.fill({"Address": 10, "Count": 3})
+    page.fill({"Address, from 0": 10, "Count": 3})
     page.click("Read")
     page.expect(".registers", "0xC2F6")
     page.all(".registers input")[1].click()
@@ -21,13 +21,13 @@ def test_registers_in_each_type_and_word_order(site, device):
 def test_write_is_confirmed_and_goes_through_the_rules(site, device):
     page = site(device.link(), unit(1, "bus"), rule(action="deny", address="100"))
     page.go("Test")
-    page.fill({"Function": "16 · Write registers", "Address": 5, "Values": "17, 0x10"})
+    page.fill({"Function": "16 · Write registers", "Address, from 0": 5, "Values": "17, 0x10"})
     page.click("Write…")
     page.expect("dialog", "17, 16")
     assert device.pdus == []
     page.click("Write")
     page.expect(".result", "Written")
-    page.fill({"Address": 99})
+    page.fill({"Address, from 0": 99})
     page.click("Write…")
     page.click("Write")
     page.expect(".result", "Refused by the rules")

@@ -39,8 +39,7 @@ def test_add_a_listener_that_passes_through(site, make_listener, device):
     door = make_listener()
     page = site(device.link())
     page.click("Add listener")
-    page.fill({"Name": "hmi", "Listen on": door.host, "Port": door.port,
-               "Unit IDs that are not mapped": "Go to bus"})
+    page.fill({"Name": "hmi", "Listen on": door.host, "Port": door.port, "Unmapped IDs": "Go to bus"})
     page.save()
     assert door.connect().ask(9, READ) == pdus.registers(900)
 

@@ -97,13 +97,14 @@ export class ConnectionFields {
     const echo = () => form.select('connection.local_echo', 'Adapter echoes',
       [[this.original.local_echo === false ? 'false' : '', 'No'], ['true', 'Yes']]);
     if (!isSerial(type)) {
-      return [fields(
+      const address = fields(
         form.input('connection.host', master ? 'Listen on' : 'Host', { placeholder: master ? 'All addresses' : '' }),
         form.input('connection.port', 'Port', { numeric: true, placeholder: type === 'tls' ? '802' : '502' }),
         master && form.input('connection.interface', 'Interface', { placeholder: 'Any' }),
-        type === 'rtu_over_tcp' && echo(),
-        type === 'tls' && Object.entries(TLS_PATHS).map(([member, label]) =>
-          form.input(`connection.${member}`, label, { wide: true, placeholder: 'A path on the gateway' })))];
+        type === 'rtu_over_tcp' && echo());
+      if (type !== 'tls') return [address];
+      return [address, ...Object.entries(TLS_PATHS).map(([member, label]) =>
+        form.input(`connection.${member}`, label, { placeholder: 'A path on the gateway' }))];
     }
     return [
       form.input('connection.dev', 'Serial device'),
@@ -116,8 +117,8 @@ export class ConnectionFields {
         form.select('connection.databits', 'Data bits', ['7', '8']),
         form.select('connection.stopbits', 'Stop bits', ['1', '2']),
         form.select('connection.rs485', 'RS-485 direction', [
-          [this.original.rs485 === 'off' ? 'off' : '', 'By the adapter'],
-          ['kernel', 'By the driver'], ['rts', 'RTS'], ['rts_inverted', 'RTS inverted']]),
+          [this.original.rs485 === 'off' ? 'off' : '', 'Adapter'],
+          ['kernel', 'Driver'], ['rts', 'RTS'], ['rts_inverted', 'RTS inverted']]),
         echo()),
     ];
   }

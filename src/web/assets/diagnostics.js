@@ -29,7 +29,8 @@ function lineCard(line, now) {
   const health = lineHealth(line, line.slaves);
   const place = line.links.length ? line.name : 'Named in MQTT requests';
   const stats = line.connection_stats;
-  return h('section.card.line', { key: line.name, 'aria-label': lineName(line) },
+  return h(line.slaves.length > 1 ? 'section.card.line.shared' : 'section.card.line',
+    { key: line.name, 'aria-label': lineName(line) },
     h('header', null,
       h('div', null, h('div.title', null, h('h3', null, lineName(line)), badge(health)),
         h('p.soft', null, `${place} · ${TRANSPORTS[line.transport]}`)),
@@ -48,6 +49,7 @@ export function diagnosticsPage() {
   if (!state.diagnostics) return empty('Loading…');
   const { enabled, diagnostics_enabled: watched, totals, masters, mqtt, connections, now_ms: now } = state.diagnostics;
   if (!enabled) return summary();
+  const lines = [...connections].sort((a, b) => lineName(a).localeCompare(lineName(b)));
   const doors = masters.map((master) => doorCard(master.listener,
     master.name + (isSerial(master.type) ? '' : ` · ${plural(master.clients, 'master')}`), listenerHealth(master)));
   if (mqtt) doors.push(doorCard('MQTT', mqtt.broker, brokerHealth(mqtt)));
@@ -56,6 +58,8 @@ export function diagnosticsPage() {
     watched && totalsView(totals),
     h('section.listeners', null, heading('Listeners'), doors.length ? h('div.doors', null, doors) : empty('None.')),
     watched && h('section.lines', null, heading('Links and units'),
-      connections.length ? connections.map((line) => lineCard(line, now)) : empty('None. Add a link under Topology.')),
+      lines.length
+        ? h('div.cards', null, lines.map((line) => lineCard(line, now)))
+        : empty('None. Add a link under Topology.')),
   ];
 }

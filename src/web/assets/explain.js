@@ -30,7 +30,8 @@ async function explain() {
       role: isListener() && form.text('role') || undefined,
     });
     const title = `${data.allowed ? 'Allowed' : 'Refused'}${data.rule ? ` by ${data.rule}` : ': no rule matches'}`;
-    view = banner(data.allowed ? 'good' : 'bad', title, h('pre', null, data.text));
+    const steps = String(data.text).trim().split('\n').map((line) => h('li', null, capital(line.trim())));
+    view = banner(data.allowed ? 'good' : 'bad', title, h('ul', null, steps));
   } catch (error) {
     view = banner('warn', 'Cannot explain that', h('p', null, capital(messageOf(error))));
   }

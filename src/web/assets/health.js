@@ -1,6 +1,6 @@
 // How each part of the gateway is doing. Nothing is green unless fresh diagnostics say so.
 import { plural } from './format.js';
-import { exceptionName, exceptionOf } from './pdu.js';
+import { describeReply, exceptionName, exceptionOf } from './pdu.js';
 import { isLive, state } from './store.js';
 
 /** After this long without a request, a unit's last answer no longer says that it is well. */
@@ -23,13 +23,15 @@ function blind(counted) {
 /** @param {Unit} unit @param {number} now @returns {Health} */
 function answeringHealth(unit, now) {
   const frames = unit.recent_frames.filter((frame) => now - frame.timestamp_ms < IDLE_MS);
-  const missed = frames.filter((frame) => !frame.success && !exceptionOf(frame.response));
+  // Exceptions 10 and 11 come from a converter that could not reach the device.
+  const missed = frames.filter((frame) => !frame.success && [0, 10, 11].includes(exceptionOf(frame.response)));
   // One outage that has ended is no fault, but several are.
   const outages = frames.filter((frame, index) => missed.includes(frame) && !missed.includes(frames[index - 1]));
   if (outages.length > 1) {
-    return { tone: 'warn', label: 'Unsteady', cause: `answers only some requests: ${outages.pop()?.error}` };
+    const last = describeReply(outages[outages.length - 1]);
+    return { tone: 'warn', label: 'Unsteady', cause: `answers only some requests: ${last}` };
   }
-  const code = frames.map((frame) => exceptionOf(frame.response)).filter((c) => c && c !== 10 && c !== 11).pop();
+  const code = exceptionOf(frames.filter((frame) => !frame.success && !missed.includes(frame)).pop()?.response ?? null);
   if (code) return { tone: 'warn', label: 'Rejecting', cause: `answers with ${exceptionName(code)}` };
   return { tone: 'good', label: 'Online' };
 }

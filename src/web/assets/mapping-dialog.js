@@ -62,7 +62,7 @@ function checkName(name, others) {
 function listenerFields(form, data) {
   const links = data.mappings.filter(({ master }) => !master).map(({ name }) => [name, `Go to ${name}`]);
   return group('Requests', fields(
-    form.select('link', 'Unit IDs that are not mapped', [['', 'Go nowhere'], ...links]),
+    form.select('link', 'Unmapped IDs', [['', 'Go nowhere'], ...links]),
     form.select('policy', 'If no rule matches', [['', 'Not set (allow)'], ['allow', 'Allow'], ['deny', 'Deny']])));
 }
 

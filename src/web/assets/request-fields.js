@@ -68,7 +68,7 @@ export function requestFields(form, links, writes) {
     form.input('unit', form.text('link') ? 'Device ID' : 'Unit ID', { numeric: true }),
     form.select('function', 'Function', codes.map((code) => [code, `${code} · ${FUNCTIONS[Number(code)]}`]),
       { wide: true }),
-    form.input('address', 'Address', { hint: `Register ${address + 1}, counted from 1` }),
+    form.input('address', 'Address, from 0', { hint: `Register ${address + 1}` }),
     isWrite(form)
       ? form.input('values', 'Values', { hint: LIMITS[form.text('function')] > 1 ? 'With commas between' : '' })
       : form.input('count', 'Count', { numeric: true }),

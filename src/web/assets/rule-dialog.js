@@ -8,11 +8,11 @@ import { rules } from './store.js';
 const GROUPS = {
   'From': { via: ['Door', ''], client: ['Master address', '192.0.2.0/24'], role: ['Certificate role', 'operator'] },
   'To': {
-    link: ['Link', ''], slave_id: ['Unit IDs', '1, 5-8'], ip: ['Host named by MQTT', '192.0.2.7'],
-    port: ['Port of that host', '502'],
+    link: ['Link', ''], slave_id: ['Unit IDs', '1, 5-8'], ip: ['Host, for MQTT', '192.0.2.7'],
+    port: ['Port, for MQTT', '502'],
   },
   'Request': {
-    function: ['Functions', 'read, write or 3, 6'], address: ['Addresses, from 0', '0-99'],
+    function: ['Functions', 'read, or 3, 6'], address: ['Addresses, from 0', '0-99'],
     register_address: ['Registers, from 1', '1-100'], value: ['Values written', '0-500'],
     max_rate: ['Rate limit', '6/min'],
   },
@@ -101,7 +101,8 @@ function body(form, data, places) {
       form.select('enabled', 'State', [['on', 'On'], ['', 'Off']])),
     Object.entries(GROUPS).map(([title, options]) => group(title, fields(
       Object.entries(options).map(([option, [label, example]]) =>
-        form.input(`options.${option}`, label, { placeholder: 'any', hint: `Such as ${example}`, ...looks[option] }))))),
+        form.input(`options.${option}`, label,
+          { placeholder: 'any', hint: `Such as ${example}`, ...looks[option] }))))),
     doors.length > 0 && group('When no rule matches',
       h('p.hint', null, 'An allow rule limits a door only if the door denies the rest. Say which it does.'),
       fields(doors.map((door) => policyField(form, door)))),

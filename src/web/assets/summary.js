@@ -11,10 +11,10 @@ import { badge, banner } from './widgets.js';
 /** @param {Unit} unit @param {number} now */
 function historyOf(unit, now) {
   const { last_success_ms: last } = unit.timestamps;
-  const notes = [last ? `Last good answer ${ago(last, now)}.` : 'It has given no good answer yet.'];
-  if (unit.failover_unit_id === null) return notes;
+  const past = last ? `Last good answer ${ago(last, now)}.` : 'It has given no good answer yet.';
+  if (unit.failover_unit_id === null) return past;
   const works = unitHealth(...mappedUnit(unit.failover_unit_id)).tone !== 'bad';
-  return [...notes, `Unit ${unit.failover_unit_id} ${works ? 'stands in' : 'should stand in, but fails too'}.`];
+  return `${past} Unit ${unit.failover_unit_id} ${works ? 'stands in' : 'should stand in, but fails too'}.`;
 }
 
 /**
@@ -37,7 +37,7 @@ function lineFaults(line, now) {
       title: `${alone ? 'Unit' : 'Units'} ${ranges(ids)} on ${lineName(line)}`,
       where: line.name + (renumbered ? `, device ID ${unit.physical_unit_id}` : ''),
       health,
-      notes: [advice(cause, wired, othersAnswer), ...alone && health.tone === 'bad' ? historyOf(unit, now) : []],
+      notes: [advice(cause, wired, othersAnswer), alone && health.tone === 'bad' ? historyOf(unit, now) : ''],
       address: cardAddress(unitKey(unit, line)),
     };
   });
@@ -60,7 +60,7 @@ function faultsOf({ masters, mqtt, connections, now_ms: now }) {
 function faultView({ key, title, where, health, notes, address }) {
   return h(`li.fault.${health.tone}`, { key },
     h('div.what', null, h('h3', null, address ? h('a', { href: address }, title) : title), h('p.soft', null, where)),
-    h('div.why', null, h('strong', null, capital(health.cause ?? '')), h('p', null, notes.join(' '))),
+    h('div.why', null, h('strong', null, capital(health.cause ?? '')), notes.map((note) => h('p', null, note))),
     badge(health));
 }
 

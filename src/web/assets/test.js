@@ -14,6 +14,9 @@ import { banner, empty, heading, table } from './widgets.js';
 /** @typedef {import('./request-fields.js').ModbusRequest} ModbusRequest */
 /** @typedef {{ok: boolean, values?: number[], error?: string, detail?: string}} Reply */
 
+/** The errors that can follow a request that has reached the device. */
+const UNCERTAIN = /timed out|reset by peer|invalid (crc|data)|stopping|failed to respond|does not answer/i;
+
 const form = new Form('test', { ...FIRST_VALUES, count: '4' });
 let busy = false;
 /** @type {{request: ModbusRequest, reply: Reply, time: Date, ms: number} | null} */
@@ -98,10 +101,11 @@ function resultView({ request, reply, time, ms }) {
     const title = blocked ? 'Refused by the rules' : capital(reply.error ?? '');
     return h('div.answer', { role: 'status' }, banner('bad', title,
       h('p', null, detail),
+      request.values && UNCERTAIN.test(reply.error ?? '') && h('p', null, 'The write may have been carried out.'),
       h('p', null, blocked ? 'The rules see this page as the door http.' : advice(detail, false, false)), what));
   }
   return [
-    h('div.answer', { role: 'status' }, banner('good', request.values ? 'Written' : 'The device answered', what)),
+    h('div.answer', { role: 'status' }, banner('good', request.values ? 'Written' : 'Answered', what)),
     reply.values && (isBits(request.function) ? bitsView : registersView)(request.address, reply.values),
   ];
 }

@@ -13,7 +13,7 @@ const opened = new Set();
 function latencyPlot({ recent_ms: recent, min_ms: least, avg_ms: mean, max_ms: most }, current) {
   if (!recent.length) return h('div.latency', null, h('p.plot.hint', null, 'No replies yet'));
   const top = Math.max(50, ...recent);
-  const text = `min ${millis(least)} · avg ${millis(mean)} · max ${millis(most)}`;
+  const text = `${millis(mean)}, from ${millis(least).replace(' ms', '')} to ${millis(most)}`;
   return h(current ? 'div.latency' : 'div.latency.past', null,
     h('svg.plot', { viewBox: '0 0 200 40', preserveAspectRatio: 'none', role: 'img', 'aria-label': 'Latency plot' },
       recent.map((ms, index) => {

@@ -4,8 +4,8 @@ import { capital } from './format.js';
 
 /** Each tone has a shape of its own, for those who cannot tell the colours apart. */
 const ICONS = {
-  good: 'M3 8.5l3.5 3.5L13 4.5', warn: 'M8 3v6M8 12.5v.5', bad: 'M4 4l8 8M12 4l-8 8', idle: 'M4 8h8',
-  add: 'M8 3v10M3 8h10', up: 'M4 10l4-4 4 4', down: 'M4 6l4 4 4-4',
+  good: 'M3 8.5l3.5 3.5L13 4.5', warn: 'M8 3v6M8 12.5v.5', bad: 'M4 4l8 8M12 4l-8 8',
+  idle: 'M8 4a4 4 0 0 0 0 8a4 4 0 0 0 0-8', up: 'M4 10l4-4 4 4', down: 'M4 6l4 4 4-4',
 };
 
 /** @param {keyof ICONS} name */
