@@ -16,16 +16,46 @@ bool may_broadcast(const Query& query) {
 
 }  // namespace
 
-Decision Engine::evaluate(const Query& query, Action policy) const {
-    const auto first =
-        std::ranges::find_if(rules_, [&](const Rule& rule) { return match(rule, query) == Mismatch::none; });
-    Decision decision{verdict_of(policy)};
-    if (first != rules_.end())
-        decision = {verdict_of(first->action), static_cast<std::size_t>(first - rules_.begin())};
+Engine::Engine(std::vector<Rule> rules) : rules_(std::move(rules)), index_(rules_), usage_(rules_.size()) {}
+
+void Engine::inherit(Engine&& old) {
+    std::vector<bool> taken(old.rules_.size());
+    for (std::size_t index = 0; index < rules_.size(); ++index) {
+        // From the same place on, where an unchanged rule mostly is.
+        for (std::size_t step = 0; step < taken.size(); ++step) {
+            const std::size_t other = (index + step) % taken.size();
+            if (taken[other] || !rules_[index].acts_like(old.rules_[other])) continue;
+            taken[other] = true;
+            usage_[index] = std::move(old.usage_[other]);
+            break;
+        }
+    }
+}
+
+Decision Engine::conclude(const Query& query, std::optional<std::size_t> rule, Action policy) const {
+    const Decision decision{verdict_of(rule ? rules_[*rule].action : policy), rule};
     if (decision.verdict == Verdict::allowed && may_broadcast(query)) {
-        if (const auto rule = broadcast_refusal(query)) return {Verdict::refused, rule, true};
+        if (const auto refusing = broadcast_refusal(query)) return {Verdict::refused, refusing, true};
     }
     return decision;
+}
+
+Decision Engine::evaluate(const Query& query, Action policy) const {
+    return conclude(
+        query,
+        index_.first(query, [&](std::size_t rule) { return match(rules_[rule], query) == Mismatch::none; }),
+        policy);
+}
+
+Decision Engine::evaluate_stand_in(const Query& first, const Query& query) const {
+    const Decision before = evaluate(first, Action::allow);
+    if (before.verdict != Verdict::allowed) return before;
+    const auto decides = [&](std::size_t index) {
+        const Rule& rule = rules_[index];
+        return match(rule, query) == Mismatch::none &&
+               (rule.action == Action::allow || match(rule, first) != Mismatch::none);
+    };
+    return conclude(query, index_.first(query, decides), Action::allow);
 }
 
 /// The first deny rule that would decide the same write to some single unit. The IDs above 247 count too:
@@ -57,8 +87,8 @@ Decision Engine::decide(const Query& query, Action policy, TimePoint now) {
     return decision;
 }
 
-std::optional<Decision> Engine::recheck(const Query& query) {
-    const Decision decision = evaluate(query, Action::allow);
+std::optional<Decision> Engine::recheck(const Query& first, const Query& query) {
+    const Decision decision = evaluate_stand_in(first, query);
     if (decision.verdict == Verdict::allowed) return std::nullopt;
     ++usage_[*decision.rule].hits;
     return decision;

@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "rules/rule.h"
+#include "rules/index.h"
 
 namespace coilgate::rules {
 
@@ -20,7 +20,9 @@ struct Decision {
 class Engine {
 public:
     Engine() = default;
-    explicit Engine(std::vector<Rule> rules) : rules_(std::move(rules)), usage_(rules_.size()) {}
+    explicit Engine(std::vector<Rule> rules);
+    /// Takes over the hits and the rates of the rules that are unchanged.
+    void inherit(Engine&& old);
 
     /// The decision, leaving rates aside and counting nothing. `policy` decides if no rule does.
     Decision evaluate(const Query& query, Action policy) const;
@@ -28,8 +30,12 @@ public:
     /// The decision on a new request: counts the hit and applies the rule's max_rate.
     Decision decide(const Query& query, Action policy, TimePoint now);
 
-    /// For an admitted request whose destination has changed: the refusal, if a deny rule now stops it.
-    std::optional<Decision> recheck(const Query& query);
+    /// For a request that was admitted as `first` and now goes as `query`. A deny rule that matches both,
+    /// such as a last one for everything else, has been overruled already; one that matches only the new
+    /// route refuses it.
+    Decision evaluate_stand_in(const Query& first, const Query& query) const;
+    /// The same, counting the hit: the refusal, if there is one.
+    std::optional<Decision> recheck(const Query& first, const Query& query);
 
     /// Whether some rule could allow the request for some address of the host that it names.
     bool may_allow_host(const Query& query) const;
@@ -46,9 +52,11 @@ private:
         bool admit(const Rate& rate, TimePoint now);
     };
 
+    Decision conclude(const Query& query, std::optional<std::size_t> rule, Action policy) const;
     std::optional<std::size_t> broadcast_refusal(const Query& query) const;
 
     std::vector<Rule> rules_;
+    Index index_;
     std::vector<Usage> usage_;
 };
 

@@ -1,6 +1,7 @@
 #include "rules/match.h"
 
 #include <algorithm>
+#include <tuple>
 
 #include "base/format.h"
 #include "base/text.h"
@@ -121,6 +122,14 @@ std::string explain_address(const Rule& rule, const modbus::Access& access) {
 bool Rule::applies_to(std::string_view door) const {
     if (via.empty()) return action == Action::deny || door == mqtt_door;
     return listed(via, door) || listed(via, any_door);
+}
+
+bool Rule::acts_like(const Rule& other) const {
+    const auto options = [](const Rule& r) {
+        return std::tie(r.action, r.slave_id, r.address, r.function, r.via, r.ip, r.port, r.link, r.client,
+                        r.peer, r.role, r.value, r.max_rate);
+    };
+    return options(*this) == options(other);
 }
 
 Mismatch match(const Rule& rule, const Query& query, Mismatch ignored) {

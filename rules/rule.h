@@ -16,6 +16,7 @@
 namespace coilgate::rules {
 
 inline constexpr std::string_view mqtt_door = "mqtt";
+inline constexpr std::string_view http_door = "http";
 inline constexpr std::string_view any_door = "any";
 
 enum class Action : std::uint8_t { allow, deny };
@@ -45,9 +46,12 @@ struct Rule {
     RangeSet address;  ///< counted from 0
     RangeSet value;
     std::optional<Rate> max_rate;
+    std::string
+        name;  ///< its section's, or "#3" for the third; unlike the label it does not change with its line
 
     bool applies_to(std::string_view door) const;
-    bool operator==(const Rule&) const = default;
+    /// Whether the two differ at most in what they are called.
+    bool acts_like(const Rule& other) const;
 };
 
 /// Who is asking. Empty where the door does not know.

@@ -13,6 +13,7 @@ PKG_LICENSE_FILES:=LICENSE
 
 PKG_FILE_DEPENDS:=$(COILGATE_SOURCES)
 PKG_BUILD_DEPENDS:=nlohmannjson
+PKG_CONFIG_DEPENDS:=CONFIG_COILGATE_WEB
 PKG_BUILD_FLAGS:=gc-sections lto
 
 include $(INCLUDE_DIR)/package.mk
@@ -24,7 +25,15 @@ define Package/coilgate
   TITLE:=Modbus gateway with access rules
   USERID:=coilgate:coilgate:dialout=20
   DEPENDS:=+libstdcpp +libpthread +libfmt +libevent2-core +libevent2-extra \
-	+libinih +libmodbus +libmosquitto-ssl +libopenssl
+	+libinih +libmodbus +libmosquitto-ssl +libopenssl \
+	+COILGATE_WEB:libevent2-openssl
+endef
+
+define Package/coilgate/config
+config COILGATE_WEB
+	bool "HTTP API and web pages"
+	depends on PACKAGE_coilgate
+	default y
 endef
 
 define Package/coilgate/description
@@ -39,6 +48,7 @@ endef
 
 # Optimisation and hardening are as the firmware's build settings have them.
 CMAKE_OPTIONS += -DCOILGATE_RELEASE_FLAGS=OFF
+CMAKE_OPTIONS += -DCOILGATE_WEB=$(if $(CONFIG_COILGATE_WEB),ON,OFF)
 
 define Build/Prepare
 	$(INSTALL_DIR) $(PKG_BUILD_DIR)

@@ -10,6 +10,7 @@ namespace coilgate::app {
 
 int run(const Arguments& arguments);
 int check(const Arguments& arguments);
+int status(const Arguments& arguments);
 int explain(const Arguments& arguments);
 
 /// The file that -c names, or the default one.

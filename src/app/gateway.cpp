@@ -11,7 +11,18 @@ Gateway::Gateway(io::Loop& loop)
       sweep_timer_(loop, [this] { sweep(); }),
       wait_timer_(loop, [this] { std::exchange(waiting_, {})(); }) {}
 
-void Gateway::configure(const config::Config& config) {
+Listener* Gateway::find(const config::Listener& settings) const {
+    const auto found = std::ranges::find_if(
+        listeners_, [&](const auto& listener) { return listener->can_become(settings); });
+    return found != listeners_.end() ? found->get() : nullptr;
+}
+
+listeners::Condition Gateway::condition(const config::Listener& settings) const {
+    const Listener* listener = find(settings);
+    return listener != nullptr ? listener->condition() : listeners::Condition{.error = "switched off"};
+}
+
+void Gateway::configure(const config::Config& config, const std::function<void()>& last_step) {
     const auto is_kept = [&](const auto& listener) {
         return std::ranges::any_of(config.listeners, [&](const config::Listener& settings) {
             return listener->can_become(settings);
@@ -24,22 +35,24 @@ void Gateway::configure(const config::Config& config) {
     }
     Listeners added;
     std::vector<std::function<void()>> changes;
-    for (const config::Listener& settings : config.listeners) {
-        try {
-            const auto kept = std::ranges::find_if(
-                listeners_, [&](const auto& listener) { return listener->can_become(settings); });
-            if (kept != listeners_.end()) {
-                changes.push_back((*kept)->prepare(settings));
+    std::string culprit;
+    try {
+        for (const config::Listener& settings : config.listeners) {
+            culprit = "listener " + settings.name + ": ";
+            const auto open =
+                is_serial(settings.type) ? listeners::open_serial_listener : listeners::open_socket_listener;
+            if (Listener* kept = find(settings)) {
+                changes.push_back(kept->prepare(settings));
             } else {
-                added.push_back((is_serial(settings.type)
-                                     ? listeners::open_serial_listener
-                                     : listeners::open_socket_listener)(loop_, router_, settings));
+                added.push_back(open(loop_, router_, settings));
             }
-        } catch (const std::runtime_error& error) {
-            added.clear();
-            for (Listener* listener : leaving) listener->accept_again();
-            throw std::runtime_error(fmt::format("listener {}: {}", settings.name, error.what()));
         }
+        culprit.clear();
+        last_step();
+    } catch (const std::runtime_error& error) {
+        added.clear();
+        for (Listener* listener : leaving) listener->accept_again();
+        throw std::runtime_error(culprit + error.what());
     }
 
     for (const auto& change : changes) change();

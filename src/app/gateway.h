@@ -20,17 +20,24 @@ public:
 
     /// All or nothing: throws std::runtime_error if a listener cannot be opened, and then nothing has
     /// changed.
-    void configure(const config::Config& config);
+    /// `last_step` may throw too, and runs when nothing else can fail any more.
+    void configure(const config::Config& config, const std::function<void()>& last_step);
     /// Calls back once each serial listener has tried its device.
     void when_open(std::function<void()> then);
     /// Answers what is pending, signs off at the broker, and calls back.
     void stop(std::function<void()> stopped);
+
+    router::Router& router() { return router_; }
+    const router::Router& router() const { return router_; }
+    const mqtt::Client& broker() const { return mqtt_.client(); }
+    listeners::Condition condition(const config::Listener& settings) const;
 
 private:
     using Listeners = std::vector<std::unique_ptr<listeners::Listener>>;
 
     void wait_for(std::function<bool()> condition, Duration limit, std::function<void()> then);
     void sweep();
+    listeners::Listener* find(const config::Listener& settings) const;
     bool busy() const;
 
     io::Loop& loop_;

@@ -5,7 +5,9 @@
 #include "app/commands.h"
 #include "base/format.h"
 #include "base/text.h"
+#include "manage/import_command.h"
 #include "tools/commands.h"
+#include "web/password.h"
 
 namespace coilgate::app {
 namespace {
@@ -24,7 +26,7 @@ constexpr auto run_flags = std::to_array<Flag>({
 constexpr std::array check_flags{config_flag};
 constexpr std::array explain_flags{
     config_flag,
-    Flag{"via", 0, "DOOR", "mqtt (the default), or a listener's name"},
+    Flag{"via", 0, "DOOR", "mqtt (the default), http, or a listener's name"},
     Flag{"client", 0, "ADDRESS", "the address of that listener's master"},
     Flag{"role", 0, "ROLE", "the role in that master's certificate"},
 };
@@ -37,7 +39,13 @@ std::vector<Command> subcommands() {
          "REQUEST is written as for MQTT. For a listener, give 'router' as its link:\n"
          "  coilgate explain --via scada --client 192.0.2.7 '1 1 router 5 7 3 1 10'\n"
          "The exit status is 0 if the request is allowed, and 1 if not.\n"},
+        {"status", "", "Shows the units' health and counters, from the running gateway's stats_file.",
+         check_flags, status},
     };
+    commands.push_back(manage::import_command());
+#if COILGATE_WEB
+    commands.push_back(web::passwd_command());
+#endif
     for (const Command& command : tools::commands()) commands.push_back(command);
     return commands;
 }

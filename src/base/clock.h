@@ -45,7 +45,8 @@ public:
     void start(Duration delay) { start_at(clock_.now() + delay); }
     /// Fires once the events at hand have been handled, so that their work can be done together.
     void soon() {
-        if (!running() || due_ != TimePoint::min()) start_at(TimePoint::min());
+        const TimePoint now = clock_.now();
+        if (!running() || due_ > now) start_at(now);
     }
     void stop();
     bool running() const { return slot_ != stopped; }

@@ -132,6 +132,15 @@ std::string printable(std::string_view text) {
     return result;
 }
 
+std::string json_string(std::string_view text) {
+    std::string result = "\"";
+    for (const char c : printable(text)) {
+        if (c == '"' || c == '\\') result += '\\';
+        result += c;
+    }
+    return result + '"';
+}
+
 std::string quote(std::string_view text) {
     return fmt::format("'{}{}'", printable(text.substr(0, longest_quote)),
                        text.size() > longest_quote ? "..." : "");

@@ -43,6 +43,9 @@ std::optional<std::vector<std::uint8_t>> from_hex(std::string_view text);
 /// terminal.
 std::string printable(std::string_view text);
 
+/// `text` as a JSON string, with its quotes. It is made printable first.
+std::string json_string(std::string_view text);
+
 /// `text` for a message: printable, in single quotes, and cut if long.
 std::string quote(std::string_view text);
 

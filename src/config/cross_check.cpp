@@ -13,7 +13,7 @@ namespace {
 using modbus::UnitId;
 
 /// Doors that rules may name although this program opens none of them.
-constexpr std::array<std::string_view, 4> closed_doors{"peer", "points", "bacnet", "http"};
+constexpr std::array<std::string_view, 3> closed_doors{"peer", "points", "bacnet"};
 
 bool is_closed_door(std::string_view name) {
     return std::ranges::find(closed_doors, name) != closed_doors.end();
@@ -21,8 +21,11 @@ bool is_closed_door(std::string_view name) {
 
 bool is_reserved(std::string_view name) {
     const std::string word = lower(name);
-    return word == rules::mqtt_door || word == rules::any_door || word == "router" || is_closed_door(word);
+    return word == rules::mqtt_door || word == rules::http_door || word == rules::any_door ||
+           word == "router" || is_closed_door(word);
 }
+
+rules::Door web_door() { return {.name = std::string(rules::http_door), .has_client = true}; }
 
 rules::Door door_of(const Listener& listener) {
     return {.name = listener.name,
@@ -55,6 +58,7 @@ public:
     Config run() && {
         if (draft_.gateway) config_.gateway = draft_.gateway->value;
         for (const auto& mqtt : draft_.mqtt) add_mqtt(mqtt);
+        for (const auto& http : draft_.http) add_http(http);
         for (const auto& link : draft_.links) add_link(link);
         for (const auto& listener : draft_.listeners) add_listener(listener);
         for (const auto& units : draft_.units) add_units(units);
@@ -90,6 +94,12 @@ private:
         if (!mqtt.enabled) return;
         if (config_.mqtt) error(mqtt.section, "", "only one mqtt section may be enabled");
         config_.mqtt = mqtt.value;
+    }
+
+    void add_http(const Drafted<Http>& http) {
+        if (!http.enabled) return;
+        if (config_.http) error(http.section, "", "only one http section may be enabled");
+        config_.http = http.value;
     }
 
     void add_link(const Drafted<Link>& drafted) {
@@ -231,7 +241,7 @@ private:
             if (door == rules::any_door) {
                 if (rule.action == rules::Action::allow)
                     problems_.error(line, "an allow rule must name its doors; 'any' is for deny rules");
-            } else if (is_closed_door(door)) {
+            } else if (is_closed_door(door) || (door == rules::http_door && !config_.http)) {
                 problems_.warning(line, fmt::format("no request comes through the door {}", quote(door)));
             } else if (std::ranges::find(door_names, door) == door_names.end()) {
                 problems_.error(line,
@@ -245,7 +255,8 @@ private:
     void add_rules() {
         // Listeners that are switched off count too, so that switching one off does not make its rules
         // errors.
-        std::vector<rules::Door> doors{{.name = std::string(rules::mqtt_door), .names_hosts = true}};
+        std::vector<rules::Door> doors{{.name = std::string(rules::mqtt_door), .names_hosts = true},
+                                       web_door()};
         for (const auto& listener : draft_.listeners) {
             doors.push_back(listener.intact ? door_of(listener.value)
                                             : rules::Door{listener.value.name, true, true, true, true});
@@ -281,6 +292,11 @@ private:
     }
 
     void check_policies() {
+        for (const auto& http : draft_.http) {
+            if (!http.enabled || !http.intact) continue;
+            require_policy(http.section, "http",
+                           [](const rules::Rule& rule) { return can_match(rule, web_door()); });
+        }
         for (const auto& listener : draft_.listeners) {
             if (!listener.enabled || !listener.intact) continue;
             require_policy(listener.section, listener.value.name,

@@ -16,6 +16,7 @@ struct SectionType {
 constexpr auto section_types = std::to_array<SectionType>({
     {"gateway", read_gateway},
     {"mqtt", read_mqtt},
+    {"http", read_http},
     {"listener", read_listener},
     {"link", read_link},
     {"serial_gateway", read_serial_gateway},

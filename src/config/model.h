@@ -137,8 +137,35 @@ struct Mqtt {
     bool operator==(const Mqtt&) const = default;
 };
 
+/// PBKDF2-HMAC-SHA256.
+struct PasswordHash {
+    static constexpr std::size_t key_size = 32;
+    static constexpr std::uint32_t most_rounds = 10'000'000;
+
+    std::uint32_t rounds = 0;
+    std::vector<std::uint8_t> salt;
+    std::vector<std::uint8_t> key;
+
+    /// Throws BadInput.
+    static PasswordHash parse(std::string_view text);
+    std::string to_string() const;
+    bool operator==(const PasswordHash&) const = default;
+};
+
+struct Http {
+    Endpoint address;
+    std::optional<PasswordHash> password;
+    Tls tls;  ///< off without a certificate
+    std::vector<std::string> allow_host;
+    rules::Action policy = rules::Action::allow;
+
+    bool operator==(const Http&) const = default;
+};
+
 struct Gateway {
     bool enabled = true;
+    bool diagnostics = true;
+    std::string stats_file;
     log::Level log_level = log::Level::info;
     std::string user;
     std::string default_interface;
@@ -149,6 +176,7 @@ struct Config {
     std::string path;
     Gateway gateway;
     std::optional<Mqtt> mqtt;
+    std::optional<Http> http;
     std::vector<Listener> listeners;
     std::vector<Link> links;
     std::vector<Unit> units;

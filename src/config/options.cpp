@@ -55,6 +55,12 @@ std::string Value::path() const {
     return path;
 }
 
+std::string Value::output_path() const {
+    std::string path = locate(std::string(word()), source_.path);
+    if (real_path(path) == real_path(source_.path)) throw BadInput("that would overwrite this very file");
+    return path;
+}
+
 rules::Action Value::action() const {
     return choice<rules::Action>({{"allow", rules::Action::allow}, {"deny", rules::Action::deny}});
 }

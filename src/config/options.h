@@ -54,6 +54,8 @@ public:
     std::string host() const;
     /// An absolute path. Warns if nothing is there.
     std::string path() const;
+    /// An absolute path, of a file that the gateway writes.
+    std::string output_path() const;
 
     /// One of the names, in any letter case.
     template <typename T>

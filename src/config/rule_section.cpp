@@ -86,6 +86,7 @@ void read_rule(SectionReader& reader, Draft& draft) {
     rule.label = fmt::format(
         "rule {} (line {})",
         section.name.empty() ? std::to_string(draft.rules.size() + 1) : quote(section.name), section.line);
+    rule.name = section.name.empty() ? fmt::format("#{}", draft.rules.size() + 1) : section.name;
     reader.read(rule_options, rule);
     const bool enabled = reader.finish();
     if (reader.has("address") && reader.has("register_address")) {

@@ -28,6 +28,7 @@ struct UnitSection {
 struct Draft {
     std::optional<Drafted<Gateway>> gateway;
     std::vector<Drafted<Mqtt>> mqtt;
+    std::vector<Drafted<Http>> http;
     std::vector<Drafted<Listener>> listeners;
     std::vector<Drafted<Link>> links;
     std::vector<Drafted<UnitSection>> units;
@@ -36,6 +37,7 @@ struct Draft {
 
 void read_gateway(SectionReader& reader, Draft& draft);
 void read_mqtt(SectionReader& reader, Draft& draft);
+void read_http(SectionReader& reader, Draft& draft);
 void read_listener(SectionReader& reader, Draft& draft);
 void read_link(SectionReader& reader, Draft& draft);
 void read_serial_gateway(SectionReader& reader, Draft& draft);

@@ -64,11 +64,18 @@ void Loop::arm(TimePoint due) {
 }
 
 void Loop::run() {
+    // Timers that keep starting one another must not keep the descriptors waiting.
+    constexpr Duration longest_turn = 2ms;
     for (running_ = true;;) {
-        for (const TimePoint start = now(); running_ && next_due() <= start;) fire_next();
+        TimePoint time = now();
+        for (const TimePoint end = time + longest_turn; running_ && next_due() <= time && time < end;
+             time = now())
+            fire_next();
         if (!running_) return;
-        arm(next_due());
-        if (event_base_loop(base(), EVLOOP_ONCE) < 0) fail("the event loop failed");
+        const bool behind = next_due() <= time;
+        if (!behind) arm(next_due());
+        if (event_base_loop(base(), behind ? EVLOOP_ONCE | EVLOOP_NONBLOCK : EVLOOP_ONCE) < 0)
+            fail("the event loop failed");
     }
 }
 

@@ -38,6 +38,8 @@ public:
     virtual bool congested() const { return false; }
     /// Whether the other end has yet to acknowledge something. Destroying the pipe then takes that back.
     virtual bool unacknowledged() const { return false; }
+    /// Whether the other end has closed, even if its last bytes are still to be read.
+    virtual bool hung_up() const { return false; }
     virtual void set_reading(bool /*on*/) {}
     /// Only on a serial line. It cannot send until opened() is called again.
     virtual void set_line(const modbus::LineSettings& /*line*/) {}

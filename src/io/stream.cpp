@@ -3,6 +3,7 @@
 #include <linux/sockios.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
+#include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
@@ -119,6 +120,11 @@ bool Stream::has_news() const { return broken_ || is_readable(socket_.get()); }
 bool Stream::unacknowledged() const {
     int size = 0;
     return !backlog_.empty() || (ioctl(socket_.get(), SIOCOUTQ, &size) == 0 && size > 0);
+}
+
+bool Stream::hung_up() const {
+    pollfd watched{socket_.get(), POLLRDHUP, 0};
+    return poll(&watched, 1, 0) > 0;
 }
 
 void Stream::set_reading(bool on) { readable_.set(on && !broken_); }

@@ -26,6 +26,7 @@ public:
     bool has_news() const override;
     bool congested() const override { return !backlog_.empty(); }
     bool unacknowledged() const override;
+    bool hung_up() const override;
     void set_reading(bool on) override;
 
     const ssl_st* ssl() const { return ssl_.get(); }

@@ -22,7 +22,7 @@ class TlsContext {
 public:
     /// Unless verification is off, the server must have a certificate for `host`.
     static TlsContext client(const config::Tls& settings, const std::string& host);
-    /// Every client must have a certificate.
+    /// Unless verification is off, every client must have a certificate.
     static TlsContext server(const config::Tls& settings);
 
     /// A session on a socket, before its handshake.

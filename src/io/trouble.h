@@ -27,6 +27,7 @@ public:
     }
 
     const std::string& subject() const { return subject_; }
+    const std::string& reason() const { return reason_; }
 
 private:
     static log::Limiter& limiter() {

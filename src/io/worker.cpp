@@ -22,7 +22,6 @@ Worker::Worker(Loop& loop)
       watch_(loop, Watch::readable, signal_.get(), [this] { collect(); }) {
     if (!signal_) fail("cannot start a worker");
     watch_.set(true);
-    thread_ = start_thread([this] { run(); });
 }
 
 Worker::~Worker() {
@@ -31,10 +30,11 @@ Worker::~Worker() {
         ending_ = true;
     }
     wake_.notify_one();
-    thread_.join();
+    if (thread_.joinable()) thread_.join();
 }
 
 void Worker::post(Task work, Task then) {
+    if (!thread_.joinable()) thread_ = start_thread([this] { run(); });
     {
         const std::lock_guard lock(mutex_);
         tasks_.emplace_back(std::move(work), std::move(then));

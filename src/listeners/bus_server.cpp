@@ -36,6 +36,9 @@ bool BusServer::received(Bytes bytes) {
 
 void BusServer::follow(const modbus::RequestScanner::Heard& heard) {
     for (const std::optional<modbus::Frame>& frame : heard) {
+        if (frame == request_ && scanner_.echo_unknown() && last_byte_ >= echo_from_ &&
+            last_byte_ < echo_until_)
+            continue;
         // The master has moved on. It would take a reply now for the answer to something else.
         if (awaited_) session_.cancel(*awaited_);
         awaited_.reset();
@@ -61,11 +64,16 @@ void BusServer::send_reply() {
     if (now < last_byte_ + silence()) return reply_timer_.start_at(last_byte_ + silence());
     if (context_.pipe.has_news()) return reply_timer_.start(1ms);
     const modbus::Buffer frame = modbus::encode(line_.framing, request_.unit, *reply_);
-    scanner_.sent(frame, *reply_ == request_.pdu);
+    const bool repeats = *reply_ == request_.pdu;
+    scanner_.sent(frame, repeats);
     reply_.reset();
     if (context_.pipe.congested()) return;  // the master has not read the replies before
     context_.pipe.send(frame);
-    if (serial_) sent_ = now + line_.transmit_time(frame.size());
+    const Duration length = serial_ ? line_.transmit_time(frame.size()) : Duration::zero();
+    sent_ = now + length;
+    // Later it can be the master's own repeat. Much sooner it is too: only a virtual line is that fast.
+    echo_from_ = now + length / 2;
+    echo_until_ = repeats ? sent_ + silence() + length : now;
     io::log_frame(name_, "sent", frame);
 }
 

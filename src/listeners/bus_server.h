@@ -25,6 +25,9 @@ private:
     modbus::RequestScanner scanner_;
     TimePoint last_byte_;
     TimePoint sent_;
+    TimePoint
+        echo_from_;  // a copy of the last request that ends between these is the echo of its confirmation
+    TimePoint echo_until_;
     modbus::Frame request_;
     std::optional<router::Session::Ticket> awaited_;
     std::optional<modbus::Pdu> reply_;

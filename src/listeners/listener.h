@@ -9,6 +9,12 @@
 
 namespace coilgate::listeners {
 
+struct Condition {
+    bool running = false;
+    std::size_t clients = 0;
+    std::string error;  ///< why it is not running
+};
+
 class Listener : Pinned {
 public:
     virtual ~Listener() = default;
@@ -19,6 +25,7 @@ public:
     virtual void accept_again() {}
     /// Takes no more requests. It may be destroyed once it is not busy.
     virtual void retire() = 0;
+    virtual Condition condition() const = 0;
     /// Whether a master is owed a reply.
     virtual bool busy() const = 0;
     /// Whether its first attempt to open a serial device is still under way.

@@ -25,6 +25,7 @@ public:
     // At once: its device may be wanted, and a reply from here could collide with its successor's.
     void retire() override { server_.reset(); }
     bool busy() const override { return server_ && server_->busy(); }
+    Condition condition() const override { return {server_.has_value(), 0, trouble_.reason()}; }
     bool opening() const override { return opening_; }
 
     bool can_become(const config::Listener& other) const override {

@@ -37,9 +37,14 @@ protected:
                                    router::Callback callback) {
         ++requests_;
         const config::Listener& settings = context_.settings;
-        return session_.submit(
-            {{router::Target::units, settings.link}, unit, pdu, arrived + settings.deadline, settings.policy},
-            std::move(callback));
+        // The end of the stream may be waiting right behind the request, which then expires unsent.
+        const bool gone = !modbus::is_read(pdu.function()) && context_.pipe.hung_up();
+        return session_.submit({{router::Target::units, settings.link},
+                                unit,
+                                pdu,
+                                gone ? arrived : arrived + settings.deadline,
+                                settings.policy},
+                               std::move(callback));
     }
 
     Context context_;

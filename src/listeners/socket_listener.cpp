@@ -39,8 +39,13 @@ public:
         watch_.emplace(loop_, io::Watch::readable, socket_.get(), [this] { accept(); }).set(true);
     }
 
-    void retire() override { retired_ = true; }
+    void retire() override {
+        retired_ = true;
+        settings_.policy = rules::Action::deny;  // the new rules may know nothing of its name, and requests
+                                                 // still wait in its input
+    }
 
+    Condition condition() const override { return {static_cast<bool>(socket_), masters_.size()}; }
     bool busy() const override { return std::ranges::any_of(masters_, &Master::busy); }
 
     bool can_become(const config::Listener& other) const override {

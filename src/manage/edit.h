@@ -1,4 +1,5 @@
-// The configuration file as JSON, and changes to it. Nothing here logs or keeps state, so any thread may call it.
+// The configuration file as JSON, and changes to it.
+// Nothing here logs or keeps state, so any thread may call it.
 #pragma once
 
 #include <optional>

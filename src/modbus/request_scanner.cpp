@@ -68,6 +68,7 @@ RequestScanner::Heard RequestScanner::scan(bool silent) {
             heard.push_back(framing_ == Framing::rtu ? decode_rtu(frame) : decode_ascii(frame));
         if (match.kind == Match::foreign) heard.emplace_back();
         if (match.kind == Match::echo) echoes_ = true;
+        quiet_ = quiet_ || !echo_.empty();
         echo_.clear();
         strays_ = 0;
         drop(match.size);

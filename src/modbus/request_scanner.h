@@ -28,6 +28,8 @@ public:
     /// too.
     void sent(Bytes frame, bool repeats);
 
+    /// Whether the line has yet to show if it echoes.
+    bool echo_unknown() const { return !echoes_ && !quiet_; }
     /// Whether a frame may be on its way in.
     bool undecided() const { return !input_.empty() || lost_; }
 
@@ -49,6 +51,7 @@ private:
     Framing framing_;
     IsOwn is_own_;
     bool echoes_;
+    bool quiet_ = false;  // a reply has gone without an echo
     Buffer input_;
     std::vector<std::size_t> gaps_;  // the offsets in the input that follow a gap
     std::size_t strays_ = 0;

@@ -197,7 +197,9 @@ void Client::publish(Outgoing message) {
     pump_timer_.soon();
 }
 
-void Client::published() {
+void Client::published(std::string_view refusal) {
+    if (!refusal.empty() && log_.admits(Level::warning, loop_.now()))
+        log::write(Level::warning, "the broker refused a message: {}", refusal);
     if (unconfirmed_ > 0) --unconfirmed_;
     if (leaving_ || !outbox_.empty()) pump_timer_.soon();
 }

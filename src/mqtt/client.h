@@ -37,6 +37,9 @@ public:
 
     /// The settings in force; valid in the receiver.
     const config::Mqtt& settings() const { return *settings_; }
+    bool online() const { return state_ == State::online; }
+    /// Why not.
+    const std::string& trouble() const { return trouble_; }
     const std::string& status_topic() const { return status_topic_; }
 
 private:
@@ -54,7 +57,7 @@ private:
     void accepted(bool session_present) override;
     void subscribed() override;
     void received(const Incoming& message) override { receiver_(message); }
-    void published() override;
+    void published(std::string_view refusal) override;
     void closed(const std::string& reason) override;
 
     io::Loop& loop_;

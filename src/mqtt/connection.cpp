@@ -158,8 +158,10 @@ void Connection::set_callbacks() {
                                                  const mosquitto_property* properties) {
         self(pointer).user_.received(to_incoming(*message, properties));
     });
-    mosquitto_publish_callback_set(handle,
-                                   [](mosquitto*, void* pointer, int) { self(pointer).user_.published(); });
+    mosquitto_publish_v5_callback_set(
+        handle, [](mosquitto*, void* pointer, int, int code, const mosquitto_property*) {
+            self(pointer).user_.published(code >= 0x80 ? mosquitto_reason_string(code) : "");
+        });
     if (!settings_.use_tls) return;  // with a callback the library formats a line for each packet
     mosquitto_log_callback_set(handle, [](mosquitto*, void* pointer, int level, const char* line) {
         const std::string_view text = line;

@@ -25,8 +25,8 @@ public:
         virtual void accepted(bool session_present) = 0;
         virtual void subscribed() = 0;
         virtual void received(const Incoming& message) = 0;
-        /// A message has been written or, above QoS 0, acknowledged.
-        virtual void published() = 0;
+        /// A message has been written or, above QoS 0, acknowledged or refused.
+        virtual void published(std::string_view refusal) = 0;
         virtual void closed(const std::string& reason) = 0;
 
     protected:

@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "config/topic.h"
+#include "payload/payload.h"
 
 namespace coilgate::mqtt {
 namespace {
@@ -55,8 +56,8 @@ void Door::receive(const Incoming& message) {
     const config::Mqtt& settings = client_.settings();
     Outgoing answer{
         .topic = settings.response_topic, .retain = settings.retain, .stale_at = now + reply_grace};
-    Envelope envelope;
-    Order order;
+    payload::Envelope envelope;
+    payload::Order order;
     std::optional<std::string> fault;
     try {
         if (message.correlation.value_or("").size() + message.response_topic.value_or("").size() >
@@ -71,15 +72,15 @@ void Door::receive(const Incoming& message) {
         fault = error.what();
     }
     try {
-        order = parse(message.payload, envelope);
+        order = payload::parse(message.payload, envelope);
     } catch (const BadInput& error) {
         if (!fault) fault = error.what();
     }
     if (fault || closing_) {
         if (fault) warn(fmt::format("invalid request {}: {}", quote(message.payload), *fault));
-        answer.payload = reply(envelope, {},
-                               {fault ? router::Failure::invalid : router::Failure::stopping,
-                                fault.value_or("MQTT is being switched off")});
+        answer.payload = payload::reply(envelope, {},
+                                        {fault ? router::Failure::invalid : router::Failure::stopping,
+                                         fault.value_or("MQTT is being switched off")});
         return client_.publish(std::move(answer));
     }
 
@@ -92,7 +93,7 @@ void Door::receive(const Incoming& message) {
          pdu = order.pdu](const router::Result& result) mutable {
             if (result.failure == router::Failure::invalid)
                 warn(fmt::format("invalid request with cookie {}: {}", envelope.cookie, result.detail));
-            answer.payload = reply(envelope, pdu, result);
+            answer.payload = payload::reply(envelope, pdu, result);
             client_.publish(std::move(answer));
             if (--under_way_ == 0 && closing_) configure(std::nullopt);
         });

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "mqtt/client.h"
-#include "mqtt/payload.h"
 #include "router/session.h"
 
 namespace coilgate::mqtt {
@@ -18,6 +17,7 @@ public:
     /// If the new configuration has no broker, the requests under way are answered first.
     void configure(const std::optional<config::Mqtt>& settings);
     Client& client() { return client_; }
+    const Client& client() const { return client_; }
 
 private:
     void receive(const Incoming& message);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/text.h"
+#include "modbus/framing.h"
 #include "modbus/request.h"
 
 namespace coilgate::router {
@@ -17,7 +18,25 @@ Channel::Channel(Commons& commons, const config::Link& settings)
     open();
 }
 
+Channel::~Channel() {
+    if (stats_->channel != this) return;
+    stats_->channel = nullptr;
+    stats_->closed = last_used_;
+}
+
+std::shared_ptr<UnitStats> Channel::stats_of(const Route& route) const {
+    if (!commons_.diagnostics.enabled) return nullptr;
+    return commons_.diagnostics.unit(*stats_, {route.logical, route.physical, route.mapped}, *route.link);
+}
+
+bool Channel::is_offline(modbus::UnitId physical, const modbus::LineSettings& line) const {
+    const auto device = devices_.find({physical, line});
+    return device != devices_.end() && device->second.health.state() == State::offline;
+}
+
 void Channel::open() {
+    if (stats_ && stats_->name != settings_.address()) commons_.diagnostics.forget(stats_->name);
+    stats_ = commons_.diagnostics.open(settings_, *this);
     addresses_.clear();
     if (const auto address = IpAddress::parse(settings_.host)) addresses_.push_back(*address);
     link_ = commons_.network.open(settings_, *this);
@@ -94,7 +113,8 @@ void Channel::submit(Job& job) {
     if (job.broadcast && !modbus::may_broadcast(job.pdu.function())) {
         return dispatcher.returned(job, {Failure::invalid, "unit 0 is a broadcast, which cannot read"});
     }
-    if (const modbus::Pdu* reply = cached(job)) return dispatcher.returned(job, {.pdu = *reply});
+    if (const modbus::Pdu* reply = cached(job))
+        return dispatcher.returned(job, {.pdu = *reply, .cached = true});
     if (!queue_.has_room(job))
         return dispatcher.returned(job, {Failure::queue_full, "the link's queue is full"});
     if (device.health.state() == State::offline &&
@@ -150,6 +170,7 @@ void Channel::take(Exchange& exchange) {
     if (job.origin) queue_.take(job, now);
     job.state = Job::State::sent;
     job.version = writes_to(job.unit).ended;
+    job.sent_at = now;
     job.wait = {};
     for (Job* each = &job; each != nullptr; each = each->rider) {
         each->was_sent = each->sent_here = true;
@@ -161,7 +182,12 @@ void Channel::take(Exchange& exchange) {
 
 void Channel::hold(Job& job, TimePoint now) {
     const Duration timeout = job.route.timeout;
-    job.device->held_until = now + std::max(job.route.link->late_hold.value_or(timeout), timeout - job.wait);
+    // The whole timeout counts, also if a deadline or a broken connection has cut the wait short.
+    const Duration sending = is_serial(settings_.type)
+                                 ? job.line.transmit_time(encode(job.line.framing, job.unit, job.pdu).size())
+                                 : Duration::zero();
+    job.device->held_until =
+        std::max(now, job.sent_at + sending + timeout) + job.route.link->late_hold.value_or(timeout);
     end_holds();
 }
 
@@ -195,6 +221,8 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     const TimePoint now = commons_.clock.now();
     Device& device = *leader.device;
     std::erase(flights_, &leader);
+    if (commons_.diagnostics.enabled)
+        stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at, now);
     if (aftermath.late_reply) hold(leader, now);
     if (!leader.origin) {
         judge(leader, result, now);
@@ -259,7 +287,8 @@ void Channel::start_check(const Job& failed) {
                                   static_cast<std::uint16_t>(read >> 16), read & 0xFFFF);
     check.deadline = commons_.clock.now() + failed.route.timeout;
     check.routes = failed.routes;
-    check.route = {.link = failed.route.link, .timeout = failed.route.timeout};
+    check.route = failed.route;
+    check.route.channel.reset();
     check.device = failed.device;
     check.device->awaits_link = true;
 }
@@ -275,6 +304,7 @@ void Channel::report(const Device& device, State before, const Result& result, T
 void Channel::unreachable(int error, const std::string& reason) {
     const TimePoint now = commons_.clock.now();
     const Result result{Failure::unreachable, reason, error};
+    stats_->last_error = reason;
     checks_.remove_if([](const Job& check) { return check.state == Job::State::queued; });
     turn_away([&](Job& job) -> std::optional<Result> {
         if (job.retries_left == 0) return result;

@@ -31,6 +31,7 @@ struct Commons {
     Network& network;
     Dispatcher& dispatcher;
     Cache cache{};
+    Diagnostics diagnostics{};
     log::Limiter health_log{"units that fail and recover"};
 };
 
@@ -41,6 +42,7 @@ public:
     static constexpr Duration shortest_wait = 1s;
 
     Channel(Commons& commons, const config::Link& settings);
+    ~Channel();
 
     /// Replaces the link if its connection's options have changed. The queue stays.
     void configure(const config::Link& settings);
@@ -59,6 +61,10 @@ public:
     const config::Link& settings() const { return settings_; }
     /// The first is the one in use. Empty on a serial line, and while a host name has not been resolved.
     std::span<const IpAddress> addresses() const { return addresses_; }
+    ConnectionStats& stats() const { return *stats_; }
+    /// Null while diagnostics are off, or full.
+    std::shared_ptr<UnitStats> stats_of(const Route& route) const;
+    bool is_offline(modbus::UnitId physical, const modbus::LineSettings& line) const;
     bool connecting() const { return link_ && link_->connecting(); }
     bool idle() const { return queue_.empty() && flights_.empty() && writes_ == 0; }
     TimePoint last_used() const { return last_used_; }
@@ -95,6 +101,7 @@ private:
 
     Commons& commons_;
     config::Link settings_;
+    std::shared_ptr<ConnectionStats> stats_;
     std::vector<IpAddress> addresses_;
     std::optional<Result> closed_;
     TimePoint last_used_;

@@ -22,12 +22,11 @@ bool is_alias(const Route& link, const Channel* channel, const rules::Destinatio
 
 Question::Question(const Routes& routes, std::span<const std::string> denied_links,
                    const rules::Caller& caller, const Target& target, modbus::UnitId unit,
-                   const modbus::Pdu& pdu, std::optional<Endpoint> named, const Route* first,
-                   const Route* route)
+                   const modbus::Pdu& pdu, std::optional<Endpoint> named, const Route* route)
     : query_{caller, modbus::Access(pdu), unit, named} {
     if (route == nullptr) return;
     const Channel* channel = route->channel.get();
-    query_.links = named ? routes.names(channel) : std::span(&first->link->name, 1);
+    query_.links = named ? routes.names(channel) : std::span(&route->link->name, 1);
     destination_ = {
         .addresses = named ? std::span<const IpAddress>(&query_.named->address, 1) : channel->addresses(),
         .port = named ? named->port : channel->settings().port,
@@ -56,13 +55,12 @@ std::vector<std::string> denied_links(std::span<const rules::Rule> rules) {
 }
 
 void Gate::configure(const std::vector<rules::Rule>& rules) {
-    if (rules != engine_.rules()) engine_ = rules::Engine(rules);
+    engine_.inherit(std::exchange(engine_, rules::Engine(rules)));
     denied_links_ = denied_links(rules);
 }
 
-Question Gate::ask(const Job& job, std::optional<Endpoint> named, const Route* first,
-                   const Route* route) const {
-    return {routes_, denied_links_, job.origin->caller, job.target, job.asked, job.pdu, named, first, route};
+Question Gate::ask(const Job& job, std::optional<Endpoint> named, const Route* route) const {
+    return {routes_, denied_links_, job.origin->caller, job.target, job.asked, job.pdu, named, route};
 }
 
 Result Gate::refusal(const rules::Decision& decision) const {
@@ -75,22 +73,23 @@ Result Gate::refusal(const rules::Decision& decision) const {
 }
 
 std::optional<Result> Gate::admit(const Job& job, const Route* route, TimePoint now) {
-    const Question question = ask(job, job.named, route, route);
+    const Question question = ask(job, job.named, route);
     const rules::Decision decision = engine_.decide(question.query(), question.policy(job.policy), now);
     return decision.verdict == rules::Verdict::allowed ? std::nullopt : std::optional(refusal(decision));
 }
 
 bool Gate::would_admit(const Job& job, const Route& route) const {
-    return engine_.evaluate(ask(job, job.named, &route, &route).query(), job.policy).verdict ==
+    return engine_.evaluate(ask(job, job.named, &route).query(), job.policy).verdict ==
            rules::Verdict::allowed;
 }
 
 bool Gate::may_admit_host(const Job& job) const {
-    return engine_.may_allow_host(ask(job, Endpoint{{}, job.target.port}, nullptr, nullptr).query());
+    return engine_.may_allow_host(ask(job, Endpoint{{}, job.target.port}, nullptr).query());
 }
 
 std::optional<Result> Gate::recheck(const Job& job) {
-    const auto decision = engine_.recheck(ask(job, job.named, &job.first, &job.route).query());
+    const auto decision =
+        engine_.recheck(ask(job, job.named, &job.first).query(), ask(job, job.named, &job.route).query());
     return decision ? std::optional(refusal(*decision)) : std::nullopt;
 }
 

@@ -13,14 +13,17 @@ namespace coilgate::router {
 /// A request as the rules see it. It refers to its arguments.
 class Question : Pinned {
 public:
-    /// `route` is null if the request has none; `first` is the route that it takes before any failover.
+    /// `route` is null if the request has none.
     Question(const Routes& routes, std::span<const std::string> denied_links, const rules::Caller& caller,
              const Target& target, modbus::UnitId unit, const modbus::Pdu& pdu, std::optional<Endpoint> named,
-             const Route* first, const Route* route);
+             const Route* route);
 
     const rules::Query& query() const { return query_; }
-    /// What decides if no rule does.
-    rules::Action policy(rules::Action of_door) const { return link_policy_.value_or(of_door); }
+    /// What decides if no rule does. A serial_gateway opens itself to MQTT, but not to a door that is shut.
+    rules::Action policy(rules::Action of_door) const {
+        const bool has_own = query_.caller.door != rules::mqtt_door;
+        return has_own && of_door == rules::Action::deny ? of_door : link_policy_.value_or(of_door);
+    }
 
 private:
     std::vector<std::string> aliases_;
@@ -36,7 +39,6 @@ class Gate {
 public:
     explicit Gate(const Routes& routes) : routes_(routes) {}
 
-    /// Hit counts and rates start again only if the rules have changed.
     void configure(const std::vector<rules::Rule>& rules);
 
     /// The refusal of a new job, if any. `route` is null if it has none.
@@ -48,8 +50,10 @@ public:
     /// The refusal of an admitted job on its present route, if any.
     std::optional<Result> recheck(const Job& job);
 
+    const rules::Engine& engine() const { return engine_; }
+
 private:
-    Question ask(const Job& job, std::optional<Endpoint> named, const Route* first, const Route* route) const;
+    Question ask(const Job& job, std::optional<Endpoint> named, const Route* route) const;
     Result refusal(const rules::Decision& decision) const;
 
     const Routes& routes_;

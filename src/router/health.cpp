@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "base/format.h"
 #include "modbus/framing.h"
 
 namespace coilgate::router {
@@ -17,8 +16,8 @@ std::uint16_t digest(const modbus::Pdu& request) { return modbus::crc16(request.
 Result Health::verdict() const {
     const bool no_path = last_failure_ == Failure::unreachable ||
                          last_exception_ == modbus::Exception::gateway_path_unavailable;
-    return {no_path ? Failure::unreachable : Failure::timeout,
-            fmt::format("the unit is offline after {} failures in a row", failures_), last_error_};
+    return {no_path ? Failure::unreachable : Failure::timeout, "the unit is offline: " + last_reason_,
+            last_error_};
 }
 
 void Health::answered() {
@@ -31,6 +30,7 @@ void Health::failed(const modbus::Pdu& request, const Result& result, const conf
     last_failure_ = result.failure;
     last_exception_ = result.pdu.exception();
     last_error_ = result.error;
+    last_reason_ = result.to_string();
     if (result.failure == Failure::unreachable) {
         untried_seen_ = false;
     } else if (!has_failed(request)) {
@@ -38,7 +38,8 @@ void Health::failed(const modbus::Pdu& request, const Result& result, const conf
         failed_requests_.push_back(digest(request));
     }
     if (state_ != State::offline) {
-        if (limits.offline_after == 0 || failures_ < limits.offline_after) return;
+        if (state_ == State::online && (limits.offline_after == 0 || failures_ < limits.offline_after))
+            return;
         state_ = can_check ? State::doubtful : State::offline;
         longest_interval_ = limits.offline_interval;
         interval_ = std::min(first_probe, longest_interval_);

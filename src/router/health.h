@@ -37,6 +37,7 @@ private:
     Failure last_failure_ = Failure::none;
     std::optional<modbus::Exception> last_exception_;
     int last_error_ = 0;
+    std::string last_reason_;
     Duration interval_{};
     Duration longest_interval_{};
     TimePoint next_probe_;

@@ -8,6 +8,7 @@
 #include <tuple>
 
 #include "base/clock.h"
+#include "router/diagnostics.h"
 #include "router/link.h"
 #include "rules/rule.h"
 
@@ -30,6 +31,7 @@ struct Route {
     config::HealthLimits health;
     config::FailoverWrites failover_writes = config::FailoverWrites::never;
     const Route* failover = nullptr;
+    bool mapped = false;  ///< by a `unit` section
 };
 
 /// The five bytes of a read request, as one number.
@@ -78,8 +80,10 @@ struct Job : Exchange {
     bool was_sent = false;                          ///< on any route
     bool sent_here = false;                         ///< on its present route
     std::optional<std::list<Job*>::iterator> turn;  ///< its place in the origin's sequencer
+    std::shared_ptr<UnitStats> stats;  ///< of its present route, until its result there is counted
 
     // In a channel.
+    TimePoint sent_at;
     Device* device = nullptr;
     std::uint32_t retries_left = 0;
     bool retried_idle_close = false;

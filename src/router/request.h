@@ -50,6 +50,7 @@ struct Result {
     int error = 0;           ///< the errno behind the failure, if there is one
     modbus::Pdu pdu;         ///< the reply, which may be an exception; also set for a malformed request
     bool broadcast = false;  ///< nobody replied: `pdu` is the reply that a device would have given
+    bool cached = false;
 
     bool succeeded() const { return failure == Failure::none && !pdu.exception(); }
     /// Whether the device was out of reach, as opposed to answering or never being asked.

@@ -10,15 +10,6 @@ namespace {
 
 Result shutting_down() { return {Failure::stopping, "the gateway is stopping"}; }
 
-std::string describe_target(const Job& job) {
-    const unsigned unit = number(job.asked);
-    if (job.target.kind == Target::host)
-        return fmt::format("unit {} at {}", unit, host_and_port(job.target.name, job.target.port));
-    if (job.route.link == nullptr) return fmt::format("unit {}", unit);
-    if (job.route.physical == job.asked) return fmt::format("unit {} on {}", unit, job.route.link->name);
-    return fmt::format("unit {} (as {} on {})", unit, number(job.route.physical), job.route.link->name);
-}
-
 }  // namespace
 
 Router::Router(Clock& clock, Network& network)
@@ -35,6 +26,7 @@ Router::Router(Clock& clock, Network& network)
 Router::~Router() { routes_.close(shutting_down()); }
 
 void Router::configure(const config::Config& config) {
+    commons_.diagnostics.enabled = config.gateway.diagnostics;
     gate_.configure(config.rules);
     routes_.configure(config);
     for (auto next = jobs_.begin(); next != jobs_.end();) {
@@ -66,6 +58,9 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
     ++origin->jobs;
 
     if (const auto fault = modbus::malformed(job.pdu)) {
+        const auto route =
+            job.target.kind != Target::host ? routes_.find(job.target, job.asked) : std::nullopt;
+        if (const auto stats = route ? route->channel->stats_of(*route) : nullptr) ++stats->counters.invalid;
         end(job, {.failure = Failure::invalid,
                   .detail = fmt::format("not a well-formed request for function {}", job.pdu.function()),
                   .pdu = modbus::Pdu::exception_reply(job.pdu.function(), *fault)});
@@ -145,6 +140,8 @@ void Router::dispatch(Job& job) {
         const TimePoint now = commons_.clock.now();
         job.timer.start_at(now + (job.deadline - now) / 2);
     }
+    job.stats = job.route.channel->stats_of(job.route);
+    if (job.stats) job.stats->count_request(commons_.clock.now());
     job.route.channel->submit(job);
 }
 
@@ -165,6 +162,8 @@ void Router::returned(Job& job, const Result& result) {
         job.writes() && job.sent_here && job.route.failover_writes != config::FailoverWrites::always;
     if (!job.callback || !result.device_failed() || !job.may_fail_over() || repeats_write)
         return end(job, result);
+    if (job.stats) ++job.stats->counters.failovers;
+    count(job, result);
     job.route = *job.route.failover;
     job.sent_here = false;
     if (const auto refusal = objection(job)) return end(job, *refusal);
@@ -184,7 +183,8 @@ void Router::answer(Job& job, const Result& result) {
     if (job.answered) return;
     job.answered = true;
     job.timer.stop();
-    log_result(job, result);
+    count(job, result);
+    journal_.record(job, result);
     if (job.callback)
         deliveries_.push_back({job.origin, job.ticket, std::exchange(job.callback, {}), result});
     settle_timer_.soon();
@@ -213,6 +213,7 @@ void Router::cancel(Origin& origin, std::optional<std::uint64_t> ticket) {
         Job& job = *next++;
         if (job.origin.get() != &origin || (ticket && job.ticket != ticket)) continue;
         job.callback = {};
+        if (job.state != Job::State::sent) job.stats.reset();  // no fault of the unit's
         // The outcome of what is on the wire is still worth its line in the log.
         if (job.state != Job::State::sent) end(job, {Failure::timeout, "its master has gone or moved on"});
     }
@@ -246,19 +247,9 @@ void Router::settle() {
     if (stopped_ && jobs_.empty() && deliveries_.empty()) std::exchange(stopped_, {})();
 }
 
-void Router::log_result(const Job& job, const Result& result) {
-    using log::Level;
-    const bool refused = result.failure == Failure::refused || result.failure == Failure::rate_limited ||
-                         result.failure == Failure::queue_full;
-    const bool malformed = result.failure == Failure::invalid && result.pdu.size() > 0;
-    const Level level = refused ? Level::warning : job.writes() && !malformed ? Level::info : Level::verbose;
-    if (!log::enabled(level)) return;
-    if (!log::enabled(Level::verbose) &&
-        !(refused ? refusal_log_ : write_log_).admits(level, commons_.clock.now()))
-        return;
-    log::write(level, "{}{} from {} for {}, {}: {}", refused ? "refused a " : "",
-               job.writes() ? "write" : "read", job.origin->caller.to_string(), describe_target(job),
-               malformed ? to_hex(job.pdu.bytes()) : modbus::Access(job.pdu).to_string(), result.to_string());
+void Router::count(Job& job, const Result& result) {
+    if (const auto stats = std::move(job.stats))
+        stats->count_result(!job.writes(), result, commons_.clock.now());
 }
 
 }  // namespace coilgate::router

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "router/gate.h"
+#include "router/journal.h"
 #include "router/names.h"
 #include "router/origin.h"
 
@@ -29,6 +30,8 @@ public:
     void stop(Duration grace, std::function<void()> stopped);
 
     const Routes& routes() const { return routes_; }
+    const rules::Engine& rules() const { return gate_.engine(); }
+    const Diagnostics& diagnostics() const { return commons_.diagnostics; }
 
 private:
     friend class Session;
@@ -58,7 +61,7 @@ private:
     void end(Job& job, const Result& result);
     void release_later(const std::shared_ptr<Origin>& origin);
     void settle();
-    void log_result(const Job& job, const Result& result);
+    void count(Job& job, const Result& result);
 
     Commons commons_;
     Routes routes_{commons_};
@@ -74,8 +77,7 @@ private:
     Timer grace_timer_;
     bool stopping_ = false;
     std::function<void()> stopped_;
-    log::Limiter refusal_log_{"refused requests"};
-    log::Limiter write_log_{"writes"};
+    Journal journal_{commons_};
 };
 
 }  // namespace coilgate::router

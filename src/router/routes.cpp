@@ -16,13 +16,21 @@ Routes::Routes(Commons& commons)
           if (!hosts_.empty()) sweep_.start(host_idle_time);
       }) {}
 
+// By the device's path as written, and not by identity: adapters that were replugged may have swapped their
+// nodes.
+std::shared_ptr<Channel> Routes::channel_before(const config::Link& link) const {
+    for (const auto& [identity, channel] : table_->channels) {
+        if (channel->settings().address() == link.address()) return channel;
+    }
+    return nullptr;
+}
+
 void Routes::add_link(Table& table, const config::Link& link) {
     const auto address = IpAddress::parse(link.host);
     const auto [slot, is_first] = table.channels.try_emplace(link.identity);
     std::shared_ptr<Channel>& channel = slot->second;
     if (is_first) {
-        if (const auto old = table_->channels.find(link.identity); old != table_->channels.end())
-            channel = old->second;
+        channel = channel_before(link);
         if (auto host = hosts_.extract({address.value_or(IpAddress{}), link.port}))
             channel = std::move(host.mapped());
         if (channel) channel->configure(link);
@@ -51,15 +59,39 @@ void Routes::configure(const config::Config& config) {
                                       unit.timeout,
                                       unit.min_request_interval,
                                       unit.health,
-                                      unit.failover_writes};
+                                      unit.failover_writes,
+                                      nullptr,
+                                      true};
     }
     for (const config::Unit& unit : config.units) {
         if (unit.failover) table->units.at(unit.logical).failover = &table->units.at(*unit.failover);
     }
     table.swap(table_);
     for (const auto& [identity, channel] : table->channels) {
-        if (!table_->channels.contains(identity))
-            channel->close({Failure::unreachable, "the link was removed"});
+        if (table_->names.contains(channel.get())) continue;
+        channel->close({Failure::unreachable, "the link was removed"});
+        if (channel->stats().channel == channel.get()) commons_.diagnostics.forget(channel->stats().name);
+    }
+    list_units();
+}
+
+/// Mapped units are in the diagnostics from the start, and leave them with their mapping.
+void Routes::list_units() {
+    for (const auto& [identity, channel] : table_->channels) {
+        std::erase_if(channel->stats().units, [&, own = channel.get()](const auto& entry) {
+            const auto route = table_->units.find(entry.first.logical);
+            return entry.first.mapped &&
+                   (route == table_->units.end() || route->second.channel.get() != own ||
+                    route->second.physical != entry.first.physical);
+        });
+    }
+    for (const auto& [logical, route] : table_->units) {
+        const auto stats =
+            commons_.diagnostics.unit(route.channel->stats(), {logical, route.physical, true}, *route.link);
+        if (!stats) continue;
+        stats->link = route.link->name;
+        stats->line = route.line;
+        stats->failover = route.failover != nullptr ? std::optional(route.failover->logical) : std::nullopt;
     }
 }
 

@@ -52,7 +52,9 @@ private:
         std::vector<const Route*> by_host_name;
     };
 
+    std::shared_ptr<Channel> channel_before(const config::Link& link) const;
     void add_link(Table& table, const config::Link& link);
+    void list_units();
     const Route* link_to(const Endpoint& host) const;
     void close_idle_hosts(TimePoint unused_since);
 

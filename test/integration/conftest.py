@@ -18,6 +18,7 @@ from harness.ports import release_ports
 from harness.program import Daemon
 from harness.pymodbus_device import PymodbusDevice
 from harness.scripted_device import SerialDevice, SocketDevice
+from harness.web import Api
 from harness.wires import Cable
 
 
@@ -161,3 +162,9 @@ def proxy(router):
 @pytest.fixture
 def cable(own, tmp_path):
     return own(Cable(tmp_path))
+
+
+@pytest.fixture
+def api(own):
+    """A place for the gateway's web server, and its client."""
+    return Api()

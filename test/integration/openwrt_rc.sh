@@ -9,10 +9,13 @@ procd_running() { [ "$1" = coilgate ] && [ -n "$PID" ]; }
 procd_send_signal() { procd_running "$1" && kill "-$3" "$PID"; }
 logger() { if [ $# -gt 5 ]; then echo "$6"; else cat; fi >&2; }
 
+# Only 'uci -q get coilgate.@TYPE[0]', with or without '.OPTION'.
 uci() {
-    awk -F "[ \t']+" -v wanted="${3#'coilgate.@gateway[0].'}" '
+    local path="${3#coilgate.@}"
+    awk -F "[ \t']+" -v section="${path%%[[]*}" -v wanted="${path#*]}" '
         $1 == "config" { type = $2 }
-        type == "gateway" && $2 == "option" && $3 == wanted { print $4; found = 1 }
+        type == section && wanted == "" { found = 1 }
+        type == section && $2 == "option" && "." $3 == wanted { print $4; found = 1 }
         END { exit !found }' "$CONFIG"
 }
 

@@ -19,7 +19,7 @@ def flags_in(text):
 
 def flags_of(*command):
     lines = re.findall(r"^ +(-.*?)(?:  |$)", coilgate(*command, "--help").stdout, re.MULTILINE)
-    assert len(lines) > 1
+    assert lines
     return flags_in(" ".join(lines))
 
 
@@ -48,7 +48,7 @@ def test_completion_offers_every_command_and_flag():
 
 
 @pytest.mark.parametrize("words, expected", [
-    (["s"], {"scan", "simulate"}),
+    (["s"], {"scan", "simulate", "status"}),
     (["-v", "--de"], {"--debug", "--detach"}),
     (["read", "--parity", ""], {"none", "even", "odd"}),
     (["write", "-t", ""], {"coil", "holding"}),

@@ -121,3 +121,14 @@ def test_tls_version_is_a_minimum(gateway, own, authority, minimum, newest, agre
     with contextlib.suppress(ssl.SSLError):
         version = own(context.wrap_socket(broker.stream, server_side=True)).version()
     assert version == agreed
+
+
+def test_replies_that_the_broker_refuses_do_not_stop_the_others(gateway, make_broker, make_controller):
+    broker = make_broker(acl="topic read request\ntopic write response\ntopic write coilgate/status\n").start()
+    controller = make_controller(broker)
+    running = gateway(broker.section(mqtt_protocol=5, qos=2))
+    controller.wait_for_status("online")
+    for _ in range(300):
+        controller.publish("0 1", ResponseTopic="response/me")
+    assert controller.ask("0 2") == "2 ERROR: INVALID REQUEST"
+    running.wait_for_log("refused a message: not authorized")

@@ -1,4 +1,6 @@
 """What a link sends, and when."""
+import os
+import signal
 import time
 
 import pytest
@@ -122,3 +124,17 @@ def test_retries_do_not_repeat_what_the_device_refused(proxy, device):
     device.script(refuse(pdus.ILLEGAL_ADDRESS))
     assert proxy(device, retries=2).ask(1, pdus.read(0)) == pdus.exception(pdus.ILLEGAL_ADDRESS)
     assert len(device.ledger) == 1
+
+
+def test_write_with_the_end_of_its_stream_behind_it_is_not_sent(gateway, listener, device):
+    running = gateway(listener.section(link="bus"), device.link())
+    master = listener.connect()
+    assert master.ask(1, pdus.read(0)) == pdus.registers(100)
+    running.popen.send_signal(signal.SIGSTOP)
+    try:
+        os.waitpid(running.popen.pid, os.WUNTRACED)
+        master.send(1, pdus.write(0, 7))
+        master.close()
+    finally:
+        running.popen.send_signal(signal.SIGCONT)
+    assert listener.connect().ask(1, pdus.read(0)) == pdus.registers(100)

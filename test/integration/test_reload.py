@@ -1,6 +1,9 @@
 """Reloading on SIGHUP."""
+import os
 import signal
 import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -99,3 +102,50 @@ def test_removed_broker_gets_its_replies_first(bridge, controller, device):
     pending.reply()
     assert controller.reply() == "1 OK 100"
     controller.wait_for_status("offline")
+
+
+def test_100_reloads_under_load_lose_and_leak_nothing(gateway, make_listener, broker, controller, scripted_device, api):
+    """Leaked memory shows under AddressSanitizer, and descriptors and threads here."""
+    steady, extra = make_listener(), make_listener(name="extra")
+    tcp, rtu, spare = scripted_device(), scripted_device("rtu"), scripted_device("rtu")
+    base = [broker.section(), steady.section(), tcp.link("tcp"), rtu.link("rtu", baudrate=115200), unit(1, "tcp"),
+            unit(2, "rtu"), ALLOW_LINKS]
+    running = gateway(*base)
+    controller.wait_for_status("online")
+    done = threading.Event()
+
+    def load(ask):
+        count = 0
+        while not done.is_set():
+            count += 1
+            ask(count % 1000)
+        return count
+
+    def by_master(slave, master):
+        def ask(value):
+            assert master.ask(slave, pdus.write(0, value)) == pdus.write(0, value)
+        return ask
+
+    def by_mqtt(value):
+        assert controller.ask(f"1 {value} router 20 1 3 2 1") == f"{value} OK 101"
+
+    def resources():
+        return [len(os.listdir(f"/proc/{running.popen.pid}/{kind}")) for kind in ("fd", "task")]
+
+    asks = [by_master(1, steady.connect()), by_master(2, steady.connect()), by_mqtt]
+    for ask in asks:
+        ask(0)
+    assert reload(running, *base)
+    before = resources()
+    variants = [("config nonsense", False), (extra.section() + spare.link("spare") + unit(3, "spare"), True),
+                (api.section() + rule(action="deny", slave_id=9), True), (unit(1, "rtu"), False), ("", True)]
+    with ThreadPoolExecutor() as pool:
+        loads = [pool.submit(load, ask) for ask in asks]
+        try:
+            for text, good in variants * 20:
+                assert reload(running, *base, text) == good
+        finally:
+            done.set()
+        counts = [each.result() for each in loads]
+    assert [sum(pdu[0] == 6 for pdu in each.pdus) - 1 for each in (tcp, rtu)] == counts[:2]
+    assert (resources(), len(tcp.connections)) == (before, 1)

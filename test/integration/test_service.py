@@ -63,6 +63,12 @@ def test_the_shipped_file_starts_nothing():
     assert "no MQTT, 0 listeners, 0 links" in coilgate("check", "-c", SHIPPED).stdout
 
 
+@pytest.mark.parametrize("enabled", [None, 0])
+def test_a_gateway_that_is_switched_off_starts_for_its_web_server(config_file, api, enabled):
+    started = init("start", config_file(section("gateway", enabled=0), api.section(enabled=enabled)))
+    assert ("procd_open_instance" in started.stdout) == (enabled is None)
+
+
 def test_the_example_in_the_shipped_file_is_valid(config_file):
     path = config_file(re.sub(r"^#(config|\t)", r"\1", SHIPPED.read_text(), flags=re.MULTILINE))
     assert "1 listener, 1 link" in coilgate("check", "-c", path).stdout

@@ -211,7 +211,7 @@ TEST(Timer, CallbackMayDestroyItsTimerAndStopAnother) {
     EXPECT_EQ(calls, std::string(40, 'x'));
 }
 
-TEST(Timer, SoonComesFirstAndKeepsItsPlace) {
+TEST(Timer, SoonComesAfterWhatIsDueAndKeepsItsPlace) {
     test::FakeClock clock;
     std::string order;
     Timer a(clock, [&] { order += 'a'; });
@@ -223,7 +223,7 @@ TEST(Timer, SoonComesFirstAndKeepsItsPlace) {
     b.soon();
     a.soon();
     clock.advance();
-    EXPECT_EQ(order, "abc");
+    EXPECT_EQ(order, "cab");
 }
 
 TEST(Timer, FiresByTimeAndThenByStartOrder) {

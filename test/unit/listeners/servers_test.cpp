@@ -84,6 +84,20 @@ TEST_F(Servers, SerialReplyOutlivesAStrayByteButNotADamagedFrame) {
     EXPECT_EQ(far->sent, std::vector<Buffer>{rtu(1, value(0))});
 }
 
+TEST_F(Servers, EchoOfAConfirmationIsNoNewWrite) {
+    auto server = serve<listeners::BusServer>(config::Transport::rtu);
+    const Duration frame = settings.line.transmit_time(8);
+    const Duration silence = settings.line.silence();
+    server.received(rtu(1, write(1)));
+    link().reply(write(1));
+    clock.advance(silence + frame);
+    server.received(rtu(1, write(1)));
+    EXPECT_EQ(link().take(), nullptr);
+    clock.advance(silence + frame);
+    server.received(rtu(1, write(1)));
+    EXPECT_NE(link().take(), nullptr);
+}
+
 TEST_F(Servers, SerialWriteIsDroppedOnceItsMasterMovesOn) {
     auto server = serve<listeners::BusServer>(config::Transport::rtu);
     server.received(rtu(1, write(1)));

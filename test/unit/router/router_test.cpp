@@ -145,14 +145,14 @@ TEST_F(Core, CacheDropsItsOldestEntryWhenFull) {
     EXPECT_EQ(link().reply(value(0)), read(0));
 }
 
-TEST_F(Core, LateHoldBlocksOneUnitForExactlyItsTime) {
+TEST_F(Core, LateHoldBlocksOneUnitForTheWholeTimeoutAndItsOwnTime) {
     configure(plain);
     ask(1, read(0));
     ask(1, read(1));
     ask(2, read(2));
-    link().serve({Failure::timeout}, {.late_reply = true});
+    link().serve({Failure::lost}, {.late_reply = true});
     EXPECT_EQ(link().reply(value(0)), read(2));
-    clock.advance(499ms);
+    clock.advance(999ms);
     EXPECT_EQ(link().take(), nullptr);
     const unsigned wakes = link().wakes;
     clock.advance(1ms);
@@ -178,6 +178,50 @@ TEST_F(Core, GoingOfflineEmptiesTheUnitsQueueAtOnce) {
     for (int count = 0; count < 3; ++count) link().time_out();
     EXPECT_EQ(outcome(queued).failure, Failure::timeout);
     EXPECT_EQ(link().take(), nullptr);
+}
+
+TEST_F(Core, FailedCheckEndsTheDoubtWhateverTheLimitsOfOtherRoutes) {
+    configure(two_links + unit(1, "a", "option offline_after 1"));
+    ask(1, read(0));
+    link().reply(value(0));
+    ask(1, read(1));
+    link().time_out();
+    const Results& passing = ask(alice, 1, read(2), {Target::link, "a"});
+    EXPECT_EQ(link().time_out(), read(0));
+    EXPECT_EQ(outcome(passing).failure, Failure::timeout);
+    clock.advance(1s);
+    ask(1, read(3));
+    EXPECT_EQ(link().reply(value(0)), read(3));
+}
+
+TEST_F(Core, DenyRuleForTheStandInHoldsBehindAnAllowRuleForThePrimary) {
+    const std::string allow = pair + "config rule\noption link a\nconfig rule\noption action deny\n";
+    for (const auto& [deny, refused] : {std::pair{"option link b", true}, {"", false}}) {
+        configure(allow + deny);
+        const Results& results = ask(1, read(0));
+        link().time_out();
+        link("b").reply(value(0));
+        EXPECT_EQ(outcome(results).failure == Failure::refused, refused);
+    }
+}
+
+TEST_F(Core, SerialLineKeepsItsQueueByItsPathAndNotByItsNode) {
+    config::Config config =
+        configuration("config link a\noption device /x\nconfig link b\noption device /y\n" + unit(1, "a"));
+    router.configure(config);
+    ask(1, write(1));
+    std::swap(config.links[0].identity, config.links[1].identity);
+    router.configure(config);
+    EXPECT_EQ(link("b").take(), nullptr);
+    EXPECT_EQ(link("a").reply(write(1)), write(1));
+}
+
+TEST_F(Core, UnchangedRuleKeepsItsRateThroughAReload) {
+    const std::string limited = "config rule\noption max_rate 1/min\n";
+    configure(plain + limited);
+    ask(1, read(0));
+    configure(plain + "config rule\noption slave_id 9\n" + limited);
+    EXPECT_EQ(outcome(ask(1, read(0))).failure, Failure::rate_limited);
 }
 
 TEST_F(Core, RequestThatAlwaysFailsIsNotEveryProbe) {
@@ -295,6 +339,38 @@ TEST_F(Core, RemovedLinkAnswersItsRequests) {
     configure("");
     EXPECT_EQ(outcome(sent).failure, Failure::lost);
     EXPECT_EQ(outcome(queued).failure, Failure::unreachable);
+}
+
+TEST_F(Core, RequestRateCoversTheLast30Seconds) {
+    router::UnitStats stats;
+    for (int count = 0; count < 200; ++count, clock.advance(500ms)) stats.count_request(clock.now());
+    for (const double rate : {2.0, 1.0, 0.0}) {
+        EXPECT_DOUBLE_EQ(stats.requests_per_second(clock.now()), rate);
+        clock.advance(15s);
+    }
+    stats.count_request(clock.now());
+    EXPECT_DOUBLE_EQ(stats.requests_per_second(clock.now() + 1s), 1.0 / 30);
+}
+
+TEST_F(Core, HostKeepsItsCountersWhenItsConnectionCloses) {
+    configure(any_host);
+    for (int count = 0; count < 2; ++count, clock.advance(5min)) {
+        ask(alice, 1, read(0), host("127.0.0.5"));
+        link("127.0.0.5:502").reply(value(0));
+    }
+    EXPECT_EQ(router.diagnostics().connections().at("127.0.0.5:502")->responses, 2U);
+}
+
+TEST_F(Core, DiagnosticsAreBounded) {
+    configure(any_host);
+    for (std::uint16_t port = 1; port <= 400; ++port, clock.advance(2min)) {
+        for (unsigned id = 0; id < 5; ++id) ask(alice, id, read(0), host("127.0.0.5", port));
+    }
+    std::size_t units = 0;
+    for (const auto& [name, connection] : router.diagnostics().connections())
+        units += connection->units.size();
+    EXPECT_EQ(router.diagnostics().connections().size(), router::Diagnostics::most_closed_connections + 1);
+    EXPECT_LE(units, router::Diagnostics::most_unmapped_units);
 }
 
 TEST_F(Core, StopLetsRequestsFinishAndThenFailsTheRest) {

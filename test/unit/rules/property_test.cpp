@@ -371,7 +371,7 @@ TEST(Property, EngineDecidesAsTheModelDoes) {
             ASSERT_EQ(text_of(engine.decide(real.query, policy, now)), text_of(expected));
             ++seen[kind_of(expected)];
 
-            const auto refusal = engine.recheck(real.query);
+            const auto refusal = engine.recheck(real.query, real.query);
             ASSERT_EQ(refusal ? text_of(*refusal) : "",
                       open.verdict == Verdict::refused ? text_of(open) : "");
             if (refusal) ++model.hits[open.rule.value_or(no_rule)];

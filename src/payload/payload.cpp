@@ -6,9 +6,9 @@
 #include "base/ip.h"
 #include "base/text.h"
 #include "modbus/request.h"
-#include "mqtt/formats.h"
+#include "payload/formats.h"
 
-namespace coilgate::mqtt {
+namespace coilgate::payload {
 
 Order parse(std::string_view payload, Envelope& envelope) {
     if (payload.ends_with('\0') && payload.size() <= max_payload) payload.remove_suffix(1);
@@ -63,4 +63,4 @@ std::string error_words(const router::Result& result) {
     return modbus_strerror(named ? MODBUS_ENOBASE + code : EMBBADEXC);
 }
 
-}  // namespace coilgate::mqtt
+}  // namespace coilgate::payload

@@ -1,4 +1,4 @@
-// Requests and replies as MQTT carries them: openmmg's text formats, and JSON.
+// Requests and replies as text, for MQTT and the HTTP API: openmmg's text formats, and JSON.
 #pragma once
 
 #include <string>
@@ -6,7 +6,7 @@
 
 #include "router/request.h"
 
-namespace coilgate::mqtt {
+namespace coilgate::payload {
 
 inline constexpr std::size_t max_payload = 16 * 1024;
 inline constexpr std::uint32_t max_timeout = 999;  // seconds
@@ -15,6 +15,7 @@ inline constexpr std::uint32_t max_timeout = 999;  // seconds
 struct Envelope {
     enum class Form : std::uint8_t { text, json, json_pdu };
     Form form = Form::text;
+    bool needs_cookie = true;
     std::string cookie = "0";  ///< as the reply writes it
 };
 
@@ -30,4 +31,4 @@ Order parse(std::string_view payload, Envelope& envelope);
 
 std::string reply(const Envelope& envelope, const modbus::Pdu& request, const router::Result& result);
 
-}  // namespace coilgate::mqtt
+}  // namespace coilgate::payload

@@ -4,9 +4,9 @@
 #include "base/ip.h"
 #include "base/text.h"
 #include "modbus/request.h"
-#include "mqtt/formats.h"
+#include "payload/formats.h"
 
-namespace coilgate::mqtt {
+namespace coilgate::payload {
 namespace {
 
 std::uint32_t named_number(std::string_view name, std::string_view text, std::uint32_t min,
@@ -102,4 +102,4 @@ std::string text_reply(const Envelope& envelope, const modbus::Pdu& request, con
     return text;
 }
 
-}  // namespace coilgate::mqtt
+}  // namespace coilgate::payload

@@ -1,10 +1,10 @@
-#include "mqtt/payload.h"
+#include "payload/payload.h"
 
 #include <gtest/gtest.h>
 
 #include "base/text.h"
 
-namespace coilgate::mqtt {
+namespace coilgate::payload {
 namespace {
 
 using router::Failure;
@@ -57,4 +57,4 @@ TEST(Payload, EachFailureHasItsWords) {
 }
 
 }  // namespace
-}  // namespace coilgate::mqtt
+}  // namespace coilgate::payload

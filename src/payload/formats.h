@@ -1,9 +1,9 @@
 // The two formats behind payload.h, and what they have in common.
 #pragma once
 
-#include "mqtt/payload.h"
+#include "payload/payload.h"
 
-namespace coilgate::mqtt {
+namespace coilgate::payload {
 
 Order parse_text(std::string_view payload, Envelope& envelope);
 Order parse_json(std::string_view payload, Envelope& envelope);
@@ -20,4 +20,4 @@ void check_size(std::string_view payload);
 /// The words after "ERROR: ".
 std::string error_words(const router::Result& result);
 
-}  // namespace coilgate::mqtt
+}  // namespace coilgate::payload

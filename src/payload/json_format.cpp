@@ -5,9 +5,9 @@
 #include "base/format.h"
 #include "base/text.h"
 #include "modbus/request.h"
-#include "mqtt/formats.h"
+#include "payload/formats.h"
 
-namespace coilgate::mqtt {
+namespace coilgate::payload {
 namespace {
 
 using Json = nlohmann::json;
@@ -17,10 +17,6 @@ constexpr int deepest = 8;
 constexpr std::size_t longest_cookie = 256;
 constexpr auto member_names = std::to_array<std::string_view>(
     {"cookie", "host", "port", "link", "unit", "function", "address", "count", "values", "timeout", "pdu"});
-
-std::string json_string(const std::string& text) {
-    return Json(text).dump(-1, ' ', false, Json::error_handler_t::replace);
-}
 
 /// `repeated` gets the name of a member that is given twice.
 Json read_object(std::string_view payload, std::string& repeated) {
@@ -131,7 +127,7 @@ Order parse_json(std::string_view payload, Envelope& envelope) {
     check_size(payload);
     std::string repeated;
     const Json object = read_object(payload, repeated);
-    envelope.cookie = read_cookie(object);
+    if (envelope.needs_cookie || object.contains("cookie")) envelope.cookie = read_cookie(object);
     // A misspelt "link" would otherwise send the request to the router's unit of that number.
     for (auto each = object.begin(); each != object.end(); ++each) {
         if (std::ranges::find(member_names, each.key()) != member_names.end()) continue;
@@ -163,4 +159,4 @@ std::string json_reply(const Envelope& envelope, const modbus::Pdu& request, con
     return text + '}';
 }
 
-}  // namespace coilgate::mqtt
+}  // namespace coilgate::payload

@@ -1,0 +1,3 @@
+coilgate_library(report
+  SOURCES diagnostics_json.cpp explain.cpp metrics.cpp status_table.cpp
+  USES coilgate_payload)

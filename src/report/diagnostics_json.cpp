@@ -1,0 +1,168 @@
+// Written straight to text: a tree of the whole would take several times the memory.
+#include <algorithm>
+
+#include "base/text.h"
+#include "config/options.h"
+#include "report/status.h"
+
+namespace coilgate::report {
+namespace {
+
+using router::ConnectionStats;
+using router::UnitKey;
+using router::UnitStats;
+
+double to_ms(Duration duration) { return std::chrono::duration<double, std::milli>(duration).count(); }
+
+class Writer {
+public:
+    explicit Writer(const Status& status) : status_(status) {}
+
+    std::string run() && {
+        const config::Gateway& gateway = status_.config.gateway;
+        const router::Diagnostics& diagnostics = status_.router.diagnostics();
+        put(R"({{"now_ms":{},"uptime_s":{},"enabled":{},"diagnostics_enabled":{},"connections":[)",
+            stamp(status_.now), (status_.now - status_.started) / 1s, gateway.enabled, gateway.diagnostics);
+        for (const auto& [name, each] : diagnostics.connections()) connection(*each);
+        put(R"(],"masters":[)");
+        for (const ListenerStatus& each : status_.listeners) listener(each);
+        put(R"(],"mqtt":)");
+        broker();
+        put(R"(,"rules":[)");
+        const rules::Engine& engine = status_.router.rules();
+        for (std::size_t index = 0; index < engine.rules().size(); ++index) {
+            item(R"({{"label":{},"hits":{}}})", json_string(engine.rules()[index].label), engine.hits(index));
+        }
+        put(R"(],"refusals":[)");
+        for (std::size_t index = 0; index < diagnostics.refusals.size(); ++index) {
+            const router::Refusal& each = diagnostics.refusals[index];
+            item(R"({{"timestamp_ms":{},"origin":{},"target":{},"request":{},"reason":{}}})",
+                 stamp(each.time), json_string(each.origin), json_string(each.target),
+                 json_string(each.request), json_string(each.reason));
+        }
+        put(R"(],"totals":{{"request_count":{},"response_count":{},"error_count":{},"timeout_count":{},"cache_hit_count":{},"cache_miss_count":{}}}}})",
+            totals_.requests, totals_.responses, totals_.errors, totals_.timeouts, totals_.cache_hits,
+            totals_.cache_misses);
+        return std::move(text_) + '\n';
+    }
+
+private:
+    template <typename... Args>
+    void put(fmt::format_string<Args...> format, Args&&... arguments) {
+        text_ += fmt::format(format, std::forward<Args>(arguments)...);
+    }
+
+    /// Starts a member of an array or object.
+    template <typename... Args>
+    void item(fmt::format_string<Args...> format, Args&&... arguments) {
+        if (text_.back() != '[' && text_.back() != '{') text_ += ',';
+        put(format, std::forward<Args>(arguments)...);
+    }
+
+    long long stamp(std::optional<TimePoint> time) const {
+        return time ? milliseconds(status_.wall_time.time_since_epoch() - (status_.now - *time)) : 0;
+    }
+
+    void listener(const ListenerStatus& each) {
+        const config::Listener& settings = *each.settings;
+        std::string name = !is_serial(settings.type) && settings.host.empty()
+                               ? fmt::format("*:{}", settings.port)
+                               : settings.address();
+        if (!settings.interface.empty()) name += " (" + settings.interface + ")";
+        item(R"({{"name":{},"type":"{}","running":{},"listener":{},"clients":{},"error":{}}})",
+             json_string(name), name_of(settings.type), each.running, json_string(settings.name),
+             each.clients, json_string(each.error));
+    }
+
+    void broker() {
+        const auto& mqtt = status_.config.mqtt;
+        if (!mqtt) return put("null");
+        put(R"({{"broker":{},"connected":{},"error":{}}})",
+            json_string(host_and_port(mqtt->host, mqtt->port)), status_.broker_connected,
+            json_string(status_.broker_error));
+    }
+
+    void connection(const ConnectionStats& each) {
+        item(R"({{"name":{},"type":"direct","transport":"{}","links":[)", json_string(each.name),
+             name_of(each.transport));
+        for (const std::string& link : status_.router.routes().names(each.channel))
+            item("{}", json_string(link));
+        put(R"(],"last_error":{},"connection_stats":{{"total_requests":{},"total_responses":{},"connection_drop_count":{}}},"slaves":[)",
+            json_string(each.last_error), each.requests, each.responses, each.drops);
+        for (const auto& [key, stats] : each.units) unit(key, *stats, state_of(each, key, *stats));
+        put("]}}");
+    }
+
+    void unit(UnitKey key, const UnitStats& stats, std::string_view state) {
+        item(
+            R"({{"logical_unit_id":{},"physical_unit_id":{},"failover_unit_id":{},"link":{},"mapped":{},"healthy":{},"state":"{}","last_error":{},)",
+            number(key.logical), number(key.physical),
+            stats.failover ? std::to_string(number(*stats.failover)) : "null", json_string(stats.link),
+            key.mapped, state != "offline", state, json_string(stats.last_error_text));
+        counters(stats.counters);
+        put(R"("timestamps":{{"last_request_ms":{},"last_success_ms":{},"last_error_ms":{}}},)",
+            stamp(stats.last_request), stamp(stats.last_success), stamp(stats.last_error));
+        latency(stats);
+        put(R"("requests_per_second":{:.2f},"exception_codes":{{)", stats.requests_per_second(status_.now));
+        for (const auto& [code, count] : stats.exceptions) item(R"("{}":{})", code, count);
+        put(R"(}},"recent_frames":[)");
+        for (std::size_t index = 0; index < stats.frames.size(); ++index) {
+            const UnitStats::Frames& frames = stats.frames[index];
+            item(R"({{"timestamp_ms":{},"request":"{}","response":"{}","success":{},"error":{}}})",
+                 stamp(frames.time), to_hex(frames.request), to_hex(frames.response), frames.error.empty(),
+                 json_string(frames.error));
+        }
+        put("]}}");
+    }
+
+    void counters(const UnitStats::Counters& c) {
+        put(R"("counters":{{"request_count":{},"response_count":{},"error_count":{},"timeout_count":{},"consecutive_errors":{},)"
+            R"("failover_count":{},"failed_failover_count":{},"invalid_request_count":{},"cache_hit_count":{},"cache_miss_count":{}}},)",
+            c.requests, c.responses, c.errors, c.timeouts, c.consecutive_errors, c.failovers,
+            c.failed_failovers, c.invalid, c.cache_hits, c.cache_misses);
+        totals_.requests += c.requests;
+        totals_.responses += c.responses;
+        totals_.errors += c.errors;
+        totals_.timeouts += c.timeouts;
+        totals_.cache_hits += c.cache_hits;
+        totals_.cache_misses += c.cache_misses;
+    }
+
+    void latency(const UnitStats& stats) {
+        const std::size_t count = stats.latencies.size();
+        Duration sum{};
+        Duration longest{};
+        Duration shortest = count > 0 ? Duration::max() : Duration::zero();
+        put(R"("latency":{{"recent_ms":[)");
+        for (std::size_t index = 0; index < count; ++index) {
+            const Duration each = stats.latencies[index];
+            sum += each;
+            longest = std::max(longest, each);
+            shortest = std::min(shortest, each);
+            item("{:.2f}", to_ms(each));
+        }
+        put(R"(],"avg_ms":{:.0f},"max_ms":{:.0f},"min_ms":{:.0f}}},)",
+            to_ms(sum) / static_cast<double>(std::max<std::size_t>(count, 1)), to_ms(longest),
+            to_ms(shortest));
+    }
+
+    const Status& status_;
+    std::string text_;
+    UnitStats::Counters totals_;
+};
+
+}  // namespace
+
+std::string_view state_of(const ConnectionStats& connection, UnitKey key, const UnitStats& unit) {
+    const std::uint64_t errors = unit.counters.consecutive_errors;
+    const router::Channel* channel = connection.channel;
+    if (channel != nullptr ? channel->is_offline(key.physical, unit.line)
+                           : errors >= config::HealthLimits{}.offline_after)
+        return "offline";
+    if (errors > 0) return "failing";
+    return unit.last_success || unit.last_error ? "online" : "unknown";
+}
+
+std::string diagnostics_json(const Status& status) { return Writer(status).run(); }
+
+}  // namespace coilgate::report

@@ -1,0 +1,159 @@
+#include "report/explain.h"
+
+#include <algorithm>
+
+#include "base/text.h"
+#include "modbus/request.h"
+#include "payload/payload.h"
+#include "router/gate.h"
+#include "rules/match.h"
+
+namespace coilgate::report {
+namespace {
+
+using router::Route;
+using router::Target;
+
+/// A request as it would come through a door.
+struct Case {
+    rules::Caller caller{.door = std::string(rules::mqtt_door)};
+    rules::Action policy = rules::Action::deny;
+    payload::Order order;
+    std::string note;
+};
+
+payload::Order read_order(const std::string& request) {
+    payload::Envelope envelope{.needs_cookie = false};
+    try {
+        payload::Order order = payload::parse(request, envelope);
+        if (modbus::malformed(order.pdu)) throw BadInput("its PDU is not well formed");
+        return order;
+    } catch (const BadInput& error) {
+        throw BadInput(fmt::format("invalid request: {}", error.what()));
+    }
+}
+
+const config::Listener& find_listener(const std::string& door, const config::Config& config) {
+    const auto listener = std::ranges::find(config.listeners, door, &config::Listener::name);
+    if (listener != config.listeners.end()) return *listener;
+    std::vector<std::string_view> names{rules::mqtt_door};
+    if (config.http) names.push_back(rules::http_door);
+    for (const config::Listener& each : config.listeners) names.emplace_back(each.name);
+    throw BadInput("there is no door " + quote(door) + suggest(door, names));
+}
+
+Case read_case(const Inquiry& inquiry, const config::Config& config) {
+    Case result{.order = read_order(inquiry.request)};
+    Target& target = result.order.target;
+    bool has_client = false;
+    bool has_role = false;
+    if (inquiry.via == rules::http_door && config.http) {
+        if (target.kind == Target::host) throw BadInput("a request through http cannot name a host");
+        result.policy = config.http->policy;
+        has_client = true;
+    } else if (!inquiry.via.empty() && inquiry.via != rules::mqtt_door) {
+        const config::Listener& listener = find_listener(inquiry.via, config);
+        if (target.kind != Target::units && target.name != listener.link) {
+            throw BadInput(
+                "a master names only a unit, so write the request as: 1 COOKIE router TIMEOUT SLAVE_ID ...");
+        }
+        target = {Target::units, listener.link};
+        result.policy = listener.policy;
+        has_client = !is_serial(listener.type);
+        has_role = listener.type == config::Transport::tls;
+    }
+    if (!inquiry.via.empty()) result.caller.door = inquiry.via;
+    if (!has_client && !inquiry.client.empty())
+        throw BadInput("requests through " + result.caller.door + " have no client");
+    if (!has_role && !inquiry.role.empty())
+        throw BadInput("requests through " + result.caller.door + " have no role");
+    result.caller.role = inquiry.role;
+    result.caller.client = IpAddress::parse(inquiry.client);
+    if (!result.caller.client && !inquiry.client.empty())
+        throw BadInput("the client " + quote(inquiry.client) + " is not an IP address");
+    if (has_client && !result.caller.client &&
+        std::ranges::any_of(config.rules, [](const rules::Rule& rule) { return !rule.client.empty(); })) {
+        result.note = "Note: no client was given, so no rule that has one matches.\n";
+    }
+    return result;
+}
+
+std::string describe(const Route& route, const std::optional<Endpoint>& named) {
+    const std::string place = route.link->name.empty()
+                                  ? named->to_string()
+                                  : fmt::format("link {} ({})", route.link->name, route.link->address());
+    return printable(fmt::format("unit {} at {}", number(route.physical), place));
+}
+
+std::string reasons(const rules::Engine& engine, const rules::Query& query, const rules::Decision& decision) {
+    std::string text;
+    for (std::size_t index = 0; index < decision.rule.value_or(engine.rules().size()); ++index) {
+        const rules::Rule& rule = engine.rules()[index];
+        text += fmt::format("  {}: {}\n", rule.label, rules::explain(rules::match(rule, query), rule, query));
+    }
+    return text;
+}
+
+std::string verdict(const rules::Engine& engine, const rules::Decision& decision, bool has_policy) {
+    const std::string_view word = decision.verdict == rules::Verdict::allowed ? "Allowed" : "Refused";
+    if (!decision.rule)
+        return fmt::format("{}: no rule matches, {}.\n", word,
+                           has_policy ? "so the policy decides" : "and MQTT needs one");
+    const rules::Rule& rule = engine.rules()[*decision.rule];
+    return fmt::format("{} by {}{}{}.\n", word, rule.label, rule.max_rate ? ", within its max_rate" : "",
+                       decision.as_broadcast ? ", since a write to unit 0 may reach every unit" : "");
+}
+
+}  // namespace
+
+Explanation explain(const Inquiry& inquiry, const config::Config& config, const router::Routes& routes,
+                    const LookUp& look_up) {
+    const Case asked = read_case(inquiry, config);
+    const payload::Order& order = asked.order;
+    const rules::Engine engine(config.rules);
+    const auto denied_links = router::denied_links(config.rules);
+    std::optional<Endpoint> named;
+    std::optional<Route> first;
+    const auto ask = [&](const Route* route) {
+        return router::Question(routes, denied_links, asked.caller, order.target, order.unit, order.pdu,
+                                named, route);
+    };
+
+    if (order.target.kind == Target::host) {
+        for (const IpAddress& address : look_up(order.target.name)) {
+            named = {address, order.target.port};
+            first = routes.find(*named, order.unit);
+            if (engine.evaluate(ask(&*first).query(), asked.policy).verdict == rules::Verdict::allowed) break;
+        }
+    } else {
+        first = routes.find(order.target, order.unit);
+        if (!first && order.target.kind == Target::link)
+            throw BadInput("invalid request: there is no link " + quote(order.target.name));
+    }
+    if (first && is_bus(first->link->type) && first->physical == modbus::broadcast_unit &&
+        !modbus::may_broadcast(order.pdu.function())) {
+        throw BadInput("invalid request: unit 0 is a broadcast, which cannot read");
+    }
+
+    const router::Question question = ask(first ? &*first : nullptr);
+    const rules::Decision decision = engine.evaluate(question.query(), question.policy(asked.policy));
+    std::string text = fmt::format("From {} for unit {}: {}\n{}", asked.caller.to_string(),
+                                   number(order.unit), question.query().access.to_string(), asked.note);
+    text += reasons(engine, question.query(), decision);
+    text += verdict(
+        engine, decision,
+        asked.caller.door != rules::mqtt_door || (order.target.kind == Target::link && first->link->policy));
+    text += first ? fmt::format("Its route: {}\n", describe(*first, named))
+                  : fmt::format("It has no route: no unit has the logical ID {}.\n", number(order.unit));
+    for (const Route* route = first ? first->failover : nullptr; route != nullptr; route = route->failover) {
+        const rules::Decision there = engine.evaluate_stand_in(question.query(), ask(route).query());
+        text += fmt::format("Its failover: {}{}\n", describe(*route, named),
+                            there.verdict == rules::Verdict::allowed
+                                ? ""
+                                : ", which is refused by " + engine.rules()[*there.rule].label);
+    }
+    return {decision.verdict == rules::Verdict::allowed,
+            decision.rule ? std::optional(engine.rules()[*decision.rule].label) : std::nullopt, text};
+}
+
+}  // namespace coilgate::report

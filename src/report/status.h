@@ -1,0 +1,41 @@
+// The state of a running gateway, as JSON and as Prometheus text.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "config/model.h"
+#include "router/router.h"
+
+namespace coilgate::report {
+
+struct ListenerStatus {
+    const config::Listener* settings = nullptr;
+    bool running = false;
+    std::size_t clients = 0;
+    std::string error;
+};
+
+/// It refers to the gateway, so it is for use at once.
+struct Status {
+    const config::Config& config;
+    const router::Router& router;
+    TimePoint started;
+    TimePoint now;
+    std::chrono::system_clock::time_point wall_time;
+    std::vector<ListenerStatus> listeners;
+    bool broker_connected = false;
+    std::string broker_error;
+};
+
+std::string diagnostics_json(const Status& status);
+std::string metrics_text(const Status& status);
+
+/// "unknown", "online", "failing" or "offline".
+std::string_view state_of(const router::ConnectionStats& connection, router::UnitKey key,
+                          const router::UnitStats& unit);
+
+/// The table of `coilgate status`, from diagnostics_json(). Throws BadInput.
+std::string status_table(std::string_view json, std::chrono::system_clock::time_point wall_time);
+
+}  // namespace coilgate::report

@@ -1,0 +1,54 @@
+#include "router/journal.h"
+
+#include "base/text.h"
+#include "modbus/request.h"
+#include "router/origin.h"
+
+namespace coilgate::router {
+namespace {
+
+std::string describe_target(const Job& job) {
+    const unsigned unit = number(job.asked);
+    if (job.target.kind == Target::host)
+        return fmt::format("unit {} at {}", unit, host_and_port(job.target.name, job.target.port));
+    const std::string& link = job.route.link != nullptr ? job.route.link->name : job.target.name;
+    if (job.route.link == nullptr && job.target.kind == Target::units) return fmt::format("unit {}", unit);
+    if (job.route.link == nullptr || job.route.physical == job.asked)
+        return fmt::format("unit {} on {}", unit, link);
+    return fmt::format("unit {} (as {} on {})", unit, number(job.route.physical), link);
+}
+
+std::string describe_request(const modbus::Pdu& pdu) {
+    return modbus::malformed(pdu) ? to_hex(pdu.bytes()) : modbus::Access(pdu).to_string();
+}
+
+}  // namespace
+
+void Journal::record(const Job& job, const Result& result) {
+    using log::Level;
+    const bool by_rules = result.failure == Failure::refused || result.failure == Failure::rate_limited;
+    if (Diagnostics& diagnostics = commons_.diagnostics; diagnostics.enabled) {
+        if (by_rules) {
+            ++diagnostics.refusal_count;
+            diagnostics.refusals.next() = {commons_.clock.now(), job.origin->caller.to_string(),
+                                           describe_target(job), describe_request(job.pdu), result.detail};
+        }
+        for (const Route* left = &job.first;
+             result.device_failed() && left->failover != nullptr && left->logical != job.route.logical;
+             left = left->failover) {
+            if (const auto stats = left->channel->stats_of(*left)) ++stats->counters.failed_failovers;
+        }
+    }
+
+    const bool refused = by_rules || result.failure == Failure::queue_full;
+    const Level level = refused ? Level::warning : job.writes() ? Level::info : Level::verbose;
+    if (!log::enabled(level)) return;
+    if (!log::enabled(Level::verbose) &&
+        !(refused ? refusal_log_ : write_log_).admits(level, commons_.clock.now()))
+        return;
+    log::write(level, "{}{} from {} for {}, {}: {}", refused ? "refused a " : "",
+               job.writes() ? "write" : "read", job.origin->caller.to_string(), describe_target(job),
+               describe_request(job.pdu), result.to_string());
+}
+
+}  // namespace coilgate::router

@@ -1,0 +1,21 @@
+// What is kept of each answered request: a line in the log for writes and refusals, and the diagnostics'
+// share.
+#pragma once
+
+#include "router/channel.h"
+
+namespace coilgate::router {
+
+class Journal {
+public:
+    explicit Journal(Commons& commons) : commons_(commons) {}
+
+    void record(const Job& job, const Result& result);
+
+private:
+    Commons& commons_;
+    log::Limiter refusal_log_{"refused requests"};
+    log::Limiter write_log_{"writes"};
+};
+
+}  // namespace coilgate::router

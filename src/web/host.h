@@ -1,0 +1,24 @@
+#pragma once
+
+#include "report/status.h"
+
+namespace coilgate::web {
+
+/// The gateway, as its web server sees it.
+class Host {
+public:
+    virtual const config::Config& config() const = 0;
+    virtual report::Status status() const = 0;
+    virtual router::Router& router() = 0;
+
+    /// From a begin_change() that returns true to end_change(), nobody else changes the configuration.
+    virtual bool begin_change() = 0;
+    virtual void end_change() = 0;
+    /// All or nothing. Throws std::runtime_error.
+    virtual void apply(const config::Config& config) = 0;
+
+protected:
+    ~Host() = default;
+};
+
+}  // namespace coilgate::web

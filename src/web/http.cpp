@@ -1,0 +1,213 @@
+#include "web/http.h"
+
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/bufferevent_ssl.h>
+#include <event2/http.h>
+#include <event2/keyvalq_struct.h>
+#include <event2/listener.h>
+#include <openssl/ssl.h>
+
+#include <algorithm>
+
+#include "base/text.h"
+#include "io/socket.h"
+
+namespace coilgate::web {
+namespace {
+
+constexpr std::size_t max_headers = 16 * 1024;
+constexpr int idle_seconds = 30;
+
+const char* reason_phrase(int status) {
+    if (status == 421) return "Misdirected Request";
+    return status == 429 ? "Too Many Requests" : nullptr;  // libevent knows the others
+}
+
+// Out of descriptors, the socket stays readable. libevent gives this callback no argument of ours.
+std::function<void()>& on_accept_error() {
+    static std::function<void()> handler;
+    return handler;
+}
+
+}  // namespace
+
+Response error(int status, std::string_view text) {
+    return {status, "{\"error\":" + json_string(text) + "}\n"};
+}
+
+Call::Call(evhttp_request* request)
+    : is_post(evhttp_request_get_command(request) == EVHTTP_REQ_POST), request_(request) {
+    if (const char* given = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request))) path = given;
+    for (const evkeyval* each = evhttp_request_get_input_headers(request)->tqh_first; each != nullptr;
+         each = each->next.tqe_next) {
+        headers_.emplace_back(lower(each->key), trim(each->value));
+    }
+    evbuffer* input = evhttp_request_get_input_buffer(request);
+    body.resize(evbuffer_get_length(input));
+    evbuffer_remove(input, body.data(), body.size());
+    if (const sockaddr* address = evhttp_connection_get_addr(evhttp_request_get_connection(request)))
+        client = io::address_of(*address);
+}
+
+std::string_view Call::header(std::string_view lower_case_name) const {
+    const auto found =
+        std::ranges::find(headers_, lower_case_name, &std::pair<std::string, std::string>::first);
+    return found != headers_.end() ? std::string_view(found->second) : std::string_view();
+}
+
+std::string Call::field(const char* name) const {
+    if (body.size() > max_headers) return {};
+    evkeyvalq fields{};
+    const char* value =
+        evhttp_parse_query_str(body.c_str(), &fields) == 0 ? evhttp_find_header(&fields, name) : nullptr;
+    std::string result = value != nullptr ? value : "";
+    evhttp_clear_headers(&fields);
+    return result;
+}
+
+void Call::reply(const Response& response) {
+    evhttp_request* request = std::exchange(request_, nullptr);
+    const auto finished = std::move(work);
+    if (request == nullptr) return;
+    evkeyvalq* headers = evhttp_request_get_output_headers(request);
+    for (const auto& [name, value] : response.headers) evhttp_add_header(headers, name, value.c_str());
+    const auto add = [&](const char* name, std::string_view value) {
+        if (evhttp_find_header(headers, name) == nullptr)
+            evhttp_add_header(headers, name, std::string(value).c_str());
+    };
+    add("Content-Type", response.type);
+    add("Cache-Control", "no-store");
+    add("Content-Security-Policy",
+        "default-src 'self'; frame-ancestors 'none'; form-action 'self'; base-uri 'none'");
+    add("X-Content-Type-Options", "nosniff");
+    add("Referrer-Policy", "same-origin");
+    if (last_) add("Connection", "close");
+    if (evhttp_request_get_command(request) != EVHTTP_REQ_HEAD) {
+        evbuffer_add(evhttp_request_get_output_buffer(request), response.body.data(), response.body.size());
+    }
+    evhttp_send_reply(request, response.status, reason_phrase(response.status), nullptr);
+}
+
+Http::Http(io::Loop& loop, std::function<void(const CallPtr&)> handler)
+    : loop_(loop),
+      handler_(std::move(handler)),
+      server_(evhttp_new(loop.base())),
+      enrol_timer_(loop, [this] { enrol(); }),
+      pause_timer_(loop, [this] { evconnlistener_enable(evhttp_bound_socket_get_listener(socket_)); }) {
+    if (server_ == nullptr) throw std::bad_alloc();
+    evhttp_set_allowed_methods(server_, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_POST);
+    evhttp_set_max_body_size(server_, max_body);
+    evhttp_set_max_headers_size(server_, max_headers);
+    evhttp_set_timeout(server_, idle_seconds);
+    evhttp_set_flags(server_,
+                     EVHTTP_SERVER_LINGERING_CLOSE);  // so that a client still sending can read its 413
+    evhttp_set_bevcb(
+        server_, [](event_base*, void* self) { return static_cast<Http*>(self)->accept(); }, this);
+    evhttp_set_gencb(
+        server_, [](evhttp_request* request, void* self) { static_cast<Http*>(self)->serve(request); }, this);
+}
+
+Http::~Http() {
+    enrol();
+    evhttp_free(server_);
+}
+
+void Http::bind(const std::optional<Endpoint>& address) {
+    pause_timer_.stop();
+    if (socket_ != nullptr) evhttp_del_accept_socket(server_, std::exchange(socket_, nullptr));
+    if (!address) return;
+    socket_ = evhttp_accept_socket_with_handle(server_,
+                                               io::listen_on(address->address, address->port, "").release());
+    if (socket_ == nullptr) throw std::bad_alloc();
+    on_accept_error() = [this] {
+        evconnlistener_disable(evhttp_bound_socket_get_listener(socket_));
+        pause_timer_.start(500ms);
+    };
+    evconnlistener_set_error_cb(evhttp_bound_socket_get_listener(socket_),
+                                [](evconnlistener*, void*) { on_accept_error()(); });
+}
+
+void Http::listen(const std::optional<config::Http>& settings) {
+    const auto address_of = [](const std::optional<config::Http>& each) {
+        return each ? std::optional(each->address) : std::nullopt;
+    };
+    std::optional<io::TlsContext> tls;
+    if (settings && settings->tls.has_paths()) tls = io::TlsContext::server(settings->tls);
+    try {
+        if (address_of(settings) != address_of(settings_)) bind(address_of(settings));
+    } catch (const std::runtime_error&) {
+        bind(address_of(settings_));
+        throw;
+    }
+    const bool same = address_of(settings) == address_of(settings_) && tls.has_value() == tls_.has_value();
+    settings_ = settings;
+    tls_ = tls;
+    if (same) return;
+    enrol();
+    for (auto next = connections_.begin(); next != connections_.end();) {
+        const Connection& connection = *next++;
+        if (connection.call && connection.call->open()) {
+            connection.call->last_ = true;
+        } else {
+            evhttp_connection_free(connection.handle);
+        }
+    }
+}
+
+bufferevent* Http::accept() {
+    bufferevent* stream =
+        tls_ ? bufferevent_openssl_socket_new(loop_.base(), -1, SSL_new(tls_->get()),
+                                              BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE)
+             : bufferevent_socket_new(loop_.base(), -1, 0);
+    if (stream == nullptr) std::abort();  // libevent would go on without TLS
+    bufferevent_setwatermark(stream, EV_READ, 0, max_body + max_headers);
+    bufferevent_incref(stream);
+    accepted_.push_back(stream);
+    enrol_timer_.soon();
+    return stream;
+}
+
+// libevent 2.1 neither limits connections nor announces them. But once it has made one, that is the argument
+// of the stream's callbacks.
+void Http::enrol() {
+    for (bufferevent* stream : std::exchange(accepted_, {})) {
+        void* argument = nullptr;
+        bufferevent_getcb(stream, nullptr, nullptr, nullptr, &argument);
+        bufferevent_decref(stream);
+        if (argument == nullptr) continue;
+        auto* handle = static_cast<evhttp_connection*>(argument);
+        evhttp_connection_set_closecb(
+            handle, [](evhttp_connection* each, void* self) { static_cast<Http*>(self)->closed(each); },
+            this);
+        connections_.push_back({handle});
+        if (connections_.size() <= most_connections) continue;
+        evhttp_connection_free(std::ranges::find_if(connections_, [](const Connection& each) {
+                                   return !each.call || !each.call->open();
+                               })->handle);
+    }
+}
+
+void Http::closed(evhttp_connection* handle) {
+    const auto connection = std::ranges::find(connections_, handle, &Connection::handle);
+    const CallPtr call = connection->call;
+    connections_.erase(connection);
+    if (!call || !call->open()) return;
+    // An unanswered request that libevent has taken off its connection is ours to free.
+    evhttp_request* request = std::exchange(call->request_, nullptr);
+    if (evhttp_request_get_connection(request) == nullptr) evhttp_request_free(request);
+    call->work.reset();
+}
+
+void Http::serve(evhttp_request* request) {
+    const auto call = std::make_shared<Call>(request);
+    const auto connection =
+        std::ranges::find(connections_, evhttp_request_get_connection(request), &Connection::handle);
+    if (connection == connections_.end()) return call->reply(error(503, "try again"));
+    connection->call = call;
+    connections_.splice(connections_.end(), connections_, connection);
+    handler_(call);
+    call->body = std::string();
+}
+
+}  // namespace coilgate::web

@@ -1,0 +1,1 @@
+coilgate_test(payload SOURCES payload_test.cpp USES coilgate_payload)
