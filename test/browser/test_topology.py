@@ -4,7 +4,7 @@ from selenium.webdriver.common.keys import Keys
 
 from harness import pdus
 from harness.ports import accepts
-from harness.uci import rule, unit
+from harness.uci import rule, section, unit
 from harness.waiting import wait_for
 
 READ = pdus.read(0)
@@ -127,6 +127,22 @@ def test_save_over_a_changed_file_is_refused_and_then_keeps_both_changes(site, d
     page.save()
     assert "config link 'theirs'" in page.config
     assert "option logical '8'" in page.config
+
+
+def test_port_in_use_is_refused(site, device):
+    page = site()
+    before = page.config
+    page.click("Add listener")
+    page.fill({"Name": "hmi", "Listen on": device.host, "Port": device.port})
+    page.click("Save")
+    page.expect("dialog", "already in use")
+    assert page.config == before
+
+
+def test_missing_adapter_is_a_fault_before_any_request(site, tmp_path):
+    page = site(section("link", "bus", device=tmp_path / "unplugged"), unit(1, "bus"))
+    page.expect(".fault", "Link bus")
+    assert "plugged in" in page.text(".fault")
 
 
 def test_switches(site, listener, device):

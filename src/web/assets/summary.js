@@ -2,7 +2,9 @@
 import { advice } from './advice.js';
 import { h } from './dom.js';
 import { ago, capital, plural, ranges } from './format.js';
-import { brokerHealth, cardAddress, lineName, listenerHealth, mappedUnit, unitHealth, unitKey } from './health.js';
+import {
+  brokerHealth, cardAddress, lineHealth, lineName, listenerHealth, mappedUnit, unitHealth, unitKey,
+} from './health.js';
 import { isLive, state } from './store.js';
 import { badge, banner } from './widgets.js';
 
@@ -26,6 +28,11 @@ function lineFaults(line, now) {
   const othersAnswer = units.some(({ health }) => health.tone === 'good' || health.tone === 'warn');
   const wired = line.transport !== 'tcp' && line.transport !== 'tls';
   const causes = new Set(units.flatMap(({ health }) => health.cause ? [health.cause] : []));
+  const down = lineHealth(line, []);
+  if (down.cause && !causes.has(down.cause)) {
+    const title = `Link ${lineName(line)}`;
+    return [{ key: title, title, where: line.name, health: down, notes: [advice(down.cause, wired, false)] }];
+  }
   return [...causes].map((cause) => {
     const group = units.filter(({ health }) => health.cause === cause);
     const [{ unit, health }] = group;

@@ -127,7 +127,7 @@ function failoverView(failover) {
 
 export function topologyPage() {
   const { data } = routing;
-  if (!data || routing.error) return [summary(), unavailable(routing)];
+  if (!data) return [summary(), unavailable(routing)];
   const mqtt = state.diagnostics?.mqtt;
   const doors = data.mappings.filter(({ master }) => master).map(listenerNode);
   if (mqtt) doors.push(nodeView({ name: 'MQTT', address: mqtt.broker, health: brokerHealth(mqtt) }, 'Broker'));
@@ -138,6 +138,7 @@ export function topologyPage() {
   const failovers = data.logical_id_failover_mappings;
   return [
     summary(),
+    routing.error && unavailable(routing),
     h('div.topology', null,
       h('section.side', null, heading('Listeners', editButton('Add listener', () => editMapping(null, true))),
         doors.length ? doors : empty('Add a listener for Modbus masters to connect to.')),

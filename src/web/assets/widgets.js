@@ -73,5 +73,6 @@ export const empty = (text) => h('p.empty', null, text);
 
 /** @param {{error: string}} part one that has not loaded, or no longer does */
 export function unavailable({ error }) {
-  return error ? banner('bad', 'The configuration file cannot be used', h('p', null, error)) : empty('Loading…');
+  if (!error) return empty('Loading…');
+  return banner('bad', 'Nothing can be saved until the file is repaired', h('p', null, capital(error)));
 }
