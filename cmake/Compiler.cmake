@@ -22,10 +22,14 @@ endif()
 
 include(${CMAKE_CURRENT_LIST_DIR}/Release.cmake)
 
-# coilgate_library(NAME SOURCES file... [USES target...]) makes the target coilgate_NAME.
+# coilgate_library(NAME SOURCES file... [USES target...] [COLD]) makes the target coilgate_NAME.
+# COLD is for code that no Modbus request runs, whose size counts for more than its speed.
 function(coilgate_library name)
-  cmake_parse_arguments(ARG "" "" "SOURCES;USES" ${ARGN})
+  cmake_parse_arguments(ARG "COLD" "" "SOURCES;USES" ${ARGN})
   add_library(coilgate_${name} STATIC ${ARG_SOURCES})
   target_include_directories(coilgate_${name} PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
   target_link_libraries(coilgate_${name} PUBLIC ${ARG_USES})
+  if(ARG_COLD)
+    target_compile_options(coilgate_${name} PRIVATE $<$<CONFIG:Release>:-Os>)
+  endif()
 endfunction()

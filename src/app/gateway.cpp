@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "web/host.h"
+
 namespace coilgate::app {
 
 using listeners::Listener;
@@ -38,7 +40,7 @@ void Gateway::configure(const config::Config& config, const std::function<void()
     std::string culprit;
     try {
         for (const config::Listener& settings : config.listeners) {
-            culprit = "listener " + settings.name + ": ";
+            culprit = settings.name;
             const auto open =
                 is_serial(settings.type) ? listeners::open_serial_listener : listeners::open_socket_listener;
             if (Listener* kept = find(settings)) {
@@ -52,7 +54,8 @@ void Gateway::configure(const config::Config& config, const std::function<void()
     } catch (const std::runtime_error& error) {
         added.clear();
         for (Listener* listener : leaving) listener->accept_again();
-        throw std::runtime_error(culprit + error.what());
+        if (culprit.empty()) throw;
+        throw web::ListenerFailure(culprit, error.what());
     }
 
     for (const auto& change : changes) change();

@@ -2,6 +2,7 @@
 // Nothing here logs or keeps state, so any thread may call it.
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -21,6 +22,8 @@ struct Edited {
     std::string bytes;                     ///< the new file; equal to the old one if nothing has changed
     std::vector<Finding> errors;
     std::vector<Finding> warnings;
+    /// By a listener's name, the path to blame if it cannot be opened.
+    std::map<std::string, std::string> listener_paths;
 };
 
 /// A file's content, and the path that its relative paths start from.

@@ -86,6 +86,11 @@ Edited Editor::finish() {
                 report.error(finding.path, std::move(finding.message));
             }
         }
+        for (const config::Section& section : sections) {
+            if (section.type == "listener")
+                edited.listener_paths[section.name] =
+                    locate({true, section.line_of("port")}, sections, blocks).path;
+        }
         if (report.errors.empty()) edited.config = std::move(loaded.config);
     }
     if (!edited.config) edited.bytes.clear();

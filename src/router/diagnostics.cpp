@@ -45,7 +45,7 @@ void UnitStats::count_result(bool is_read, const Result& result, TimePoint now) 
         return;
     }
     ++counters.errors;
-    if (result.failure == Failure::timeout) ++counters.timeouts;
+    if (result.failure == Failure::timeout && !result.offline) ++counters.timeouts;
     if (result.failure == Failure::none) ++exceptions[result.pdu[1]];
     last_error = now;
     last_error_text = result.to_string();

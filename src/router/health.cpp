@@ -16,8 +16,10 @@ std::uint16_t digest(const modbus::Pdu& request) { return modbus::crc16(request.
 Result Health::verdict() const {
     const bool no_path = last_failure_ == Failure::unreachable ||
                          last_exception_ == modbus::Exception::gateway_path_unavailable;
-    return {no_path ? Failure::unreachable : Failure::timeout, "the unit is offline: " + last_reason_,
-            last_error_};
+    return {.failure = no_path ? Failure::unreachable : Failure::timeout,
+            .detail = "the unit is offline: " + last_reason_,
+            .error = last_error_,
+            .offline = true};
 }
 
 void Health::answered() {

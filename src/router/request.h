@@ -51,6 +51,7 @@ struct Result {
     modbus::Pdu pdu;         ///< the reply, which may be an exception; also set for a malformed request
     bool broadcast = false;  ///< nobody replied: `pdu` is the reply that a device would have given
     bool cached = false;
+    bool offline = false;  ///< it was turned away, and the failure is the unit's last
 
     bool succeeded() const { return failure == Failure::none && !pdu.exception(); }
     /// Whether the device was out of reach, as opposed to answering or never being asked.

@@ -6,7 +6,7 @@ add_custom_command(OUTPUT embedded.cpp
   DEPENDS ${assets} embed.cmake
   VERBATIM)
 
-coilgate_library(web
+coilgate_library(web COLD
   SOURCES access.cpp assets.cpp editor.cpp embedded.cpp http.cpp password.cpp site.cpp
   USES coilgate_io coilgate_manage coilgate_report PkgConfig::event_tls)
 set_source_files_properties(site.cpp PROPERTIES COMPILE_DEFINITIONS COILGATE_VERSION="${PROJECT_VERSION}")

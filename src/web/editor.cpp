@@ -59,6 +59,7 @@ struct Editor::Save {
     CallPtr call;
     Response response;
     std::optional<config::Config> config;
+    std::map<std::string, std::string> listener_paths;
     std::optional<config::Config> before;
     std::optional<io::StagedFile> staged;
 };
@@ -101,6 +102,7 @@ void Editor::save(const CallPtr& call, Edit edit, std::string json) {
                 if (edited.bytes != bytes)
                     save->staged.emplace(path, edited.bytes, io::StagedFile::Care::lasting);
                 save->config = std::move(edited.config);
+                save->listener_paths = std::move(edited.listener_paths);
                 save->response = {
                     .body = fmt::format("{{\"ok\":true,\"warnings\":{}}}\n", to_json(edited.warnings)),
                     .headers = {{"ETag", tag_of(edited.bytes)}}};
@@ -115,7 +117,9 @@ void Editor::apply(const std::shared_ptr<Save>& save) {
         save->before = host_.config();
         host_.apply(*save->config);
     } catch (const std::runtime_error& fault) {
-        save->response = rejection({{"", fault.what()}});
+        const auto* failure = dynamic_cast<const ListenerFailure*>(&fault);
+        save->response =
+            rejection({{failure != nullptr ? save->listener_paths[failure->listener] : "", fault.what()}});
         return finish(*save);
     }
     if (!save->staged) return finish(*save);

@@ -1,8 +1,16 @@
 #pragma once
 
+#include <stdexcept>
+
 #include "report/status.h"
 
 namespace coilgate::web {
+
+struct ListenerFailure : std::runtime_error {
+    ListenerFailure(const std::string& name, const std::string& reason)
+        : std::runtime_error("listener " + name + ": " + reason), listener(name) {}
+    std::string listener;
+};
 
 /// The gateway, as its web server sees it.
 class Host {

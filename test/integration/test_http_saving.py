@@ -89,6 +89,7 @@ def test_port_that_is_taken_changes_nothing(api, path, listener, make_listener, 
     mapping(routing, "scada")["connection"]["port"] = busy.port
     reply = api.call(SET, routing)
     assert (reply.status, "in use" in reply.json["error"]) == (400, True)
+    assert reply.json["problems"][0]["path"].endswith(".connection.port")
     assert listener.connect().ask(2, READ) == pdus.exception(pdus.PATH_UNAVAILABLE)
     assert (path.read_bytes(), list(path.parent.glob(".*.new"))) == (before, [])
 
