@@ -80,7 +80,8 @@ void Gateway::sweep() {
 bool Gateway::busy() const { return !retired_.empty() || std::ranges::any_of(listeners_, &Listener::busy); }
 
 // Only at start and at the end, where a few looks cost less than each part having to report.
-void Gateway::wait_for(std::function<bool()> condition, Duration limit, std::function<void()> then) {
+void Gateway::wait_for(const std::function<bool()>& condition, Duration limit,
+                       const std::function<void()>& then) {
     if (limit <= Duration::zero() || condition()) {
         wait_timer_.stop();
         return then();
@@ -89,15 +90,16 @@ void Gateway::wait_for(std::function<bool()> condition, Duration limit, std::fun
     wait_timer_.start(5ms);
 }
 
-void Gateway::when_open(std::function<void()> then) {
-    wait_for([this] { return std::ranges::none_of(listeners_, &Listener::opening); }, 5s, std::move(then));
+void Gateway::when_open(const std::function<void()>& then) {
+    wait_for([this] { return std::ranges::none_of(listeners_, &Listener::opening); }, 5s, then);
 }
 
-void Gateway::stop(std::function<void()> stopped) {
+void Gateway::stop(std::function<bool()> other_doors_busy, std::function<void()> stopped) {
     for (const auto& listener : listeners_) listener->stop_accepting();
     mqtt_.client().stop_listening();
-    router_.stop(stop_grace, [this, stopped = std::move(stopped)] {
-        wait_for([this] { return !busy(); }, 1s, [this, stopped] { mqtt_.client().leave(stopped); });
+    router_.stop(stop_grace, [this, others = std::move(other_doors_busy), stopped = std::move(stopped)] {
+        wait_for([this, others] { return !busy() && !others(); }, 1s,
+                 [this, stopped] { mqtt_.client().leave(stopped); });
     });
 }
 

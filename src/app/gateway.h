@@ -23,9 +23,10 @@ public:
     /// `last_step` may throw too, and runs when nothing else can fail any more.
     void configure(const config::Config& config, const std::function<void()>& last_step);
     /// Calls back once each serial listener has tried its device.
-    void when_open(std::function<void()> then);
+    void when_open(const std::function<void()>& then);
     /// Answers what is pending, signs off at the broker, and calls back.
-    void stop(std::function<void()> stopped);
+    /// `other_doors_busy` says whether those that are not its own still owe an answer.
+    void stop(std::function<bool()> other_doors_busy, std::function<void()> stopped);
 
     router::Router& router() { return router_; }
     const router::Router& router() const { return router_; }
@@ -35,7 +36,7 @@ public:
 private:
     using Listeners = std::vector<std::unique_ptr<listeners::Listener>>;
 
-    void wait_for(std::function<bool()> condition, Duration limit, std::function<void()> then);
+    void wait_for(const std::function<bool()>& condition, Duration limit, const std::function<void()>& then);
     void sweep();
     listeners::Listener* find(const config::Listener& settings) const;
     bool busy() const;

@@ -138,7 +138,13 @@ void Service::finish_reload(const config::Loaded& loaded) {
 void Service::stop() {
     if (std::exchange(stopping_, true)) return;
     log::write(Level::info, "stopping");
-    gateway_.stop([this] { loop_.quit(); });
+    const auto busy = [this] {
+#if COILGATE_WEB
+        if (site_ && site_->busy()) return true;
+#endif
+        return changing_;
+    };
+    gateway_.stop(busy, [this] { loop_.quit(); });
 }
 
 }  // namespace coilgate::app

@@ -54,7 +54,7 @@ private:
             if (error == 0) error = ETIMEDOUT;
             return closed(error, addresses.empty() ? "no name server answered" : error_text(error));
         }
-        if (!first) std::ranges::rotate(addresses, addresses.begin() + 1);
+        if (!first) std::rotate(addresses.begin(), addresses.begin() + 1, addresses.end());
         timer_.start(left / static_cast<Duration::rep>(untried_--));
         dialer_.located_(addresses);
         socket_ = start_connect({addresses.front(), dialer_.settings_.port});

@@ -56,7 +56,7 @@ private:
             if (!address.is_unspecified() && std::ranges::find(addresses_, address) == addresses_.end())
                 addresses_.push_back(address);
         }
-        std::ranges::stable_partition(addresses_, &IpAddress::is_v4);
+        std::stable_partition(addresses_.begin(), addresses_.end(), std::mem_fn(&IpAddress::is_v4));
         if (addresses_.empty())
             reason_ = error == 0 || error == EVUTIL_EAI_NONAME ? "the name is not known"
                                                                : "no name server answered";

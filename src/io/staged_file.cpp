@@ -23,6 +23,7 @@ StagedFile::StagedFile(const std::string& path, std::string_view content, Care c
 
 StagedFile::~StagedFile() {
     if (!staged_.empty()) unlink(staged_.c_str());
+    if (!old_.empty()) unlink(old_.c_str());
 }
 
 // With a dot in front, since uci takes every other file in /etc/config for a package.
@@ -58,21 +59,21 @@ void StagedFile::write(std::string_view content) {
     if ((lasting && fsync(file.get()) != 0) || close(file.release()) != 0) fail(failure);
 }
 
+// A second name, which needs no room and leaves no moment without the file. Where links are not allowed, a
+// copy.
+void StagedFile::keep_old_version() {
+    const std::string old = beside("old");
+    unlink(old.c_str());
+    if (link(path_.c_str(), old.c_str()) != 0)
+        StagedFile(path_, config::read_file(path_), care_, "old").staged_.clear();
+    old_ = old;
+}
+
 void StagedFile::commit() {
-    if (care_ == Care::lasting) {
-        // A second name, which needs no room and leaves no moment without the file. Where links are not
-        // allowed, a copy.
-        const std::string backup = beside("bak");
-        unlink(backup.c_str());
-        if (link(path_.c_str(), backup.c_str()) != 0) {
-            StagedFile copy(path_, config::read_file(path_), care_, "old");
-            if (std::rename(copy.staged_.c_str(), backup.c_str()) != 0)
-                fail("cannot write " + printable(backup));
-        }
-    }
     if (std::rename(staged_.c_str(), path_.c_str()) != 0) fail("cannot replace " + printable(path_));
     staged_.clear();
     if (care_ != Care::lasting) return;
+    if (std::rename(old_.c_str(), beside("bak").c_str()) == 0) old_.clear();
     const Descriptor folder(
         open(path_.substr(0, path_.rfind('/') + 1).c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     fsync(folder.get());

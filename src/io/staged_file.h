@@ -17,7 +17,9 @@ public:
 
     /// Writes the content beside the file, or beside the one that it links to. Throws std::runtime_error.
     StagedFile(const std::string& path, std::string_view content, Care care)
-        : StagedFile(path, content, care, "new") {}
+        : StagedFile(path, content, care, "new") {
+        if (care == Care::lasting) keep_old_version();
+    }
     /// Removes what was not committed.
     ~StagedFile();
 
@@ -27,11 +29,13 @@ public:
 private:
     StagedFile(const std::string& path, std::string_view content, Care care, std::string_view suffix);
     std::string beside(std::string_view suffix) const;
+    void keep_old_version();
     void write(std::string_view content);
 
     std::string path_;
     Care care_;
     std::string staged_;
+    std::string old_;
 };
 
 }  // namespace coilgate::io

@@ -175,16 +175,26 @@ void UnitEdit::want_failovers(const Field& list) {
     }
 }
 
-/// The same logical ID, or else a new one for the same device, which so keeps the section's other options.
+/// A section's other options belong to its device, so they follow the device before they follow a logical ID.
 UnitEdit::Wanted* UnitEdit::successor(std::uint32_t logical) {
-    if (auto& same = wanted_[logical]) return &*same;
-    const config::Unit& old = *old_[logical];
-    for (auto& unit : wanted_) {
-        if (unit && !unit->placed && old_[unit->logical] == nullptr && unit->link.old != nullptr &&
-            unit->link.old->name == old.link && unit->physical == number(old.physical))
-            return &*unit;
+    if (!heirs_.empty()) return heirs_[logical];
+    heirs_.resize(wanted_.size());
+    std::vector<bool> taken(wanted_.size());
+    for (const auto& [by_logical, by_device] : {std::pair{true, true}, {false, true}, {true, false}}) {
+        for (const config::Unit& old : editor_.config.units) {
+            Wanted*& heir = heirs_[number(old.logical)];
+            for (auto& unit : wanted_) {
+                if (heir != nullptr || !unit || taken[unit->logical]) continue;
+                const bool same_device = unit->link.old != nullptr && unit->link.old->name == old.link &&
+                                         unit->physical == number(old.physical);
+                if ((by_logical && unit->logical != number(old.logical)) || (by_device && !same_device))
+                    continue;
+                heir = &*unit;
+                taken[unit->logical] = true;
+            }
+        }
     }
-    return nullptr;
+    return heirs_[logical];
 }
 
 /// Units can share a section if they differ in nothing but their IDs.

@@ -52,6 +52,7 @@ private:
     std::array<const config::Unit*, 256> old_{};
     std::vector<std::optional<Wanted>> wanted_{256};
     std::vector<Block*> sections_;  // those whose units are in use
+    std::vector<Wanted*> heirs_;    // by the old logical ID
 };
 
 }  // namespace coilgate::manage

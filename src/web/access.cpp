@@ -136,12 +136,21 @@ bool Access::settle(const Attempt& attempt) {
         refuse(*attempt.call, 429, "Too many wrong passwords.", wait);
     } else if (read_only()) {
         refuse(*attempt.call, 409, "The password has just been removed.");
-    } else if (!known_password_.empty() && fingerprint(attempt.password) == known_password_) {
+    } else if (known_password_.empty()) {
+        return false;
+    } else if (fingerprint(attempt.password) == known_password_) {
         attempt.admitted();
     } else {
-        return false;
+        reject(*attempt.call);  // at once too, or a guesser could tell from the delay and hang up uncounted
     }
     return true;
+}
+
+void Access::reject(Call& call) {
+    throttle_.failed(call.client, clock_.now());
+    if (log_.admits(log::Level::warning, clock_.now()))
+        log::write(log::Level::warning, "http {}: wrong password", call.client.to_string());
+    refuse(call, 401, "Wrong password.");
 }
 
 void Access::attempt(Attempt attempt) {
@@ -170,11 +179,7 @@ void Access::check_next() {
                     known_password_ = fingerprint(next.password);
                     if (next.call->open()) next.admitted();
                 } else {
-                    throttle_.failed(next.call->client, clock_.now());
-                    if (log_.admits(log::Level::warning, clock_.now()))
-                        log::write(log::Level::warning, "http {}: wrong password",
-                                   next.call->client.to_string());
-                    refuse(*next.call, 401, "Wrong password.");
+                    reject(*next.call);
                 }
                 check_next();
             });

@@ -41,6 +41,7 @@ private:
     void attempt(Attempt attempt);
     bool settle(const Attempt& attempt);
     void check_next();
+    void reject(Call& call);
     void refuse(Call& call, int status, std::string_view message, Duration wait = {}) const;
 
     Clock& clock_;

@@ -41,6 +41,8 @@ Response rejection(const std::vector<manage::Finding>& problems) {
                              to_json(problems))};
 }
 
+Response changed_meanwhile() { return error(412, "the file has changed since it was read"); }
+
 /// Runs a step that reads or writes the file, and turns its failure into the response.
 template <typename Step>
 void guarded(Response& response, Step step) {
@@ -61,6 +63,7 @@ struct Editor::Save {
     std::optional<config::Config> config;
     std::map<std::string, std::string> listener_paths;
     std::optional<config::Config> before;
+    std::string tag_before;
     std::optional<io::StagedFile> staged;
 };
 
@@ -90,8 +93,9 @@ void Editor::save(const CallPtr& call, Edit edit, std::string json) {
          if_match = std::string(call->header("if-match"))] {
             guarded(save->response, [&] {
                 const std::string bytes = config::read_file(path);
-                if (!is_current(if_match, tag_of(bytes))) {
-                    save->response = error(412, "the file has changed since it was read");
+                save->tag_before = tag_of(bytes);
+                if (!is_current(if_match, save->tag_before)) {
+                    save->response = changed_meanwhile();
                     return;
                 }
                 manage::Edited edited = edit({bytes, path}, json);
@@ -123,12 +127,17 @@ void Editor::apply(const std::shared_ptr<Save>& save) {
         return finish(*save);
     }
     if (!save->staged) return finish(*save);
-    worker_.post([save = save.get()] { guarded(save->response, [&] { save->staged->commit(); }); },
-                 [this, save] {
-                     if (save->response.status != 200)
-                         guarded(save->response, [&] { host_.apply(*save->before); });
-                     finish(*save);
-                 });
+    worker_.post(
+        [save = save.get(), path = host_.config().path] {
+            guarded(save->response, [&] {
+                if (tag_of(config::read_file(path)) == save->tag_before) return save->staged->commit();
+                save->response = changed_meanwhile();
+            });
+        },
+        [this, save] {
+            if (save->response.status != 200) guarded(save->response, [&] { host_.apply(*save->before); });
+            finish(*save);
+        });
 }
 
 void Editor::finish(Save& save) {

@@ -17,6 +17,7 @@ namespace coilgate::web {
 namespace {
 
 constexpr std::size_t max_headers = 16 * 1024;
+constexpr std::size_t max_input = Http::max_body + max_headers;
 constexpr int idle_seconds = 30;
 
 const char* reason_phrase(int status) {
@@ -56,6 +57,12 @@ std::string_view Call::header(std::string_view lower_case_name) const {
     return found != headers_.end() ? std::string_view(found->second) : std::string_view();
 }
 
+int Call::socket() const {
+    return bufferevent_getfd(evhttp_connection_get_bufferevent(evhttp_request_get_connection(request_)));
+}
+
+bool Call::abandoned() const { return !open() || io::is_readable(socket()); }
+
 std::string Call::field(const char* name) const {
     if (body.size() > max_headers) return {};
     evkeyvalq fields{};
@@ -69,6 +76,7 @@ std::string Call::field(const char* name) const {
 void Call::reply(const Response& response) {
     evhttp_request* request = std::exchange(request_, nullptr);
     const auto finished = std::move(work);
+    watch_.reset();
     if (request == nullptr) return;
     evkeyvalq* headers = evhttp_request_get_output_headers(request);
     for (const auto& [name, value] : response.headers) evhttp_add_header(headers, name, value.c_str());
@@ -93,7 +101,11 @@ Http::Http(io::Loop& loop, std::function<void(const CallPtr&)> handler)
     : loop_(loop),
       handler_(std::move(handler)),
       server_(evhttp_new(loop.base())),
-      enrol_timer_(loop, [this] { enrol(); }),
+      enrol_timer_(loop,
+                   [this] {
+                       enrol();
+                       drop_overfull();
+                   }),
       pause_timer_(loop, [this] { evconnlistener_enable(evhttp_bound_socket_get_listener(socket_)); }) {
     if (server_ == nullptr) throw std::bad_alloc();
     evhttp_set_allowed_methods(server_, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_POST);
@@ -161,7 +173,13 @@ bufferevent* Http::accept() {
                                               BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE)
              : bufferevent_socket_new(loop_.base(), -1, 0);
     if (stream == nullptr) std::abort();  // libevent would go on without TLS
-    bufferevent_setwatermark(stream, EV_READ, 0, max_body + max_headers);
+    // libevent reads a chunk's size line without limit. Not by a watermark, at which it loops for ever.
+    evbuffer_add_cb(
+        bufferevent_get_input(stream),
+        [](evbuffer* input, const evbuffer_cb_info*, void* self) {
+            if (evbuffer_get_length(input) > max_input) static_cast<Http*>(self)->enrol_timer_.soon();
+        },
+        this);
     bufferevent_incref(stream);
     accepted_.push_back(stream);
     enrol_timer_.soon();
@@ -188,6 +206,22 @@ void Http::enrol() {
     }
 }
 
+void Http::drop_overfull() {
+    for (auto next = connections_.begin(); next != connections_.end();) {
+        evhttp_connection* handle = next++->handle;
+        if (evbuffer_get_length(bufferevent_get_input(evhttp_connection_get_bufferevent(handle))) > max_input)
+            evhttp_connection_free(handle);
+    }
+}
+
+bool Http::busy() const {
+    return std::ranges::any_of(connections_, [](const Connection& each) {
+        return (each.call && each.call->open()) ||
+               evbuffer_get_length(bufferevent_get_output(evhttp_connection_get_bufferevent(each.handle))) >
+                   0;
+    });
+}
+
 void Http::closed(evhttp_connection* handle) {
     const auto connection = std::ranges::find(connections_, handle, &Connection::handle);
     const CallPtr call = connection->call;
@@ -196,6 +230,7 @@ void Http::closed(evhttp_connection* handle) {
     // An unanswered request that libevent has taken off its connection is ours to free.
     evhttp_request* request = std::exchange(call->request_, nullptr);
     if (evhttp_request_get_connection(request) == nullptr) evhttp_request_free(request);
+    call->watch_.reset();
     call->work.reset();
 }
 
@@ -208,6 +243,12 @@ void Http::serve(evhttp_request* request) {
     connections_.splice(connections_.end(), connections_, connection);
     handler_(call);
     call->body = std::string();
+    if (!call->open() || !call->is_post) return;
+    // libevent does not read while a request waits for its answer, so it would not see the client go.
+    call->watch_
+        .emplace(loop_, io::Watch::readable, call->socket(),
+                 [handle = connection->handle] { evhttp_connection_free(handle); })
+        .set(true);
 }
 
 }  // namespace coilgate::web

@@ -41,6 +41,8 @@ public:
     /// Does nothing if the client has gone.
     void reply(const Response& response);
     bool open() const { return request_ != nullptr; }
+    /// For a POST, after which a client sends nothing more unless it is hanging up.
+    bool abandoned() const;
 
     bool is_post = false;
     std::string path;
@@ -51,7 +53,10 @@ public:
 
 private:
     friend class Http;
+    int socket() const;
+
     evhttp_request* request_;
+    std::optional<io::Watch> watch_;
     std::vector<std::pair<std::string, std::string>> headers_;
     bool last_ = false;
 };
@@ -68,6 +73,8 @@ public:
 
     /// Throws std::runtime_error, and then goes on as before. With nothing, it takes no more connections.
     void listen(const std::optional<config::Http>& settings);
+    /// Whether a client is still owed an answer.
+    bool busy() const;
 
 private:
     struct Connection {
@@ -78,6 +85,7 @@ private:
     void bind(const std::optional<Endpoint>& address);
     bufferevent* accept();
     void enrol();
+    void drop_overfull();
     void serve(evhttp_request* request);
     void closed(evhttp_connection* handle);
 

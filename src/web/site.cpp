@@ -145,6 +145,7 @@ void Site::test(const CallPtr& call, const std::string& body) {
         throw BadInput("a test request goes to a link or a logical unit, and cannot name a host");
     if (access_.read_only() && !modbus::is_read(order.pdu.function()))
         return call->reply(read_only_refusal());
+    if (call->abandoned()) return call->reply(error(400, "the client has closed its side of the connection"));
     const auto session = std::make_shared<router::Session>(
         host_.router(), rules::Caller{.door = std::string(rules::http_door), .client = call->client});
     call->work = session;

@@ -13,6 +13,7 @@ public:
 
     /// Throws std::runtime_error, and then nothing has changed.
     void configure(const std::optional<config::Http>& settings);
+    bool busy() const { return http_.busy(); }
 
 private:
     void serve(const CallPtr& call);

@@ -74,7 +74,8 @@ def test_mqtt_targets_rules_and_refusals_appear(bridge, controller, api, device)
     assert (list(api.units()), everything["mqtt"]["connected"]) == ([7], True)
     assert [each["hits"] for each in everything["rules"]] == [1, 1]
     [refusal] = everything["refusals"]
-    assert (refusal["origin"], "no_nine" in refusal["reason"], "value 5" in refusal["request"]) == ("mqtt", True, True)
+    assert (refusal["origin"], "no_nine" in refusal["reason"], "value 5"
+            in refusal["request"]) == ("mqtt", True, True)
 
 
 def test_switched_off_it_counts_nothing(proxy, api, device):
@@ -84,7 +85,8 @@ def test_switched_off_it_counts_nothing(proxy, api, device):
 
 def test_metrics_pass_promtool_whatever_the_names(proxy, api, device):
     odd = '/absent/a"b\\c{x}'
-    master = proxy(device, api.section(), section("link", "odd", device=odd), unit(2, "odd"), rule(action="deny", slave_id=9))
+    master = proxy(device, api.section(), section("link", "odd", device=odd), unit(2, "odd"),
+                   rule(action="deny", slave_id=9))
     device.script(refuse(2))
     for slave in (1, 1, 2, 9):
         master.ask(slave, READ)
@@ -92,14 +94,16 @@ def test_metrics_pass_promtool_whatever_the_names(proxy, api, device):
     run("promtool", "check", "metrics", input=text, check=True)
     place = f'connection="127.0.0.1:{device.port}"'
     for line in (f'coilgate_requests_total{{{place},unit="1",physical="1",mapped="false"}} 2',
-                 f'coilgate_reply_seconds_bucket{{{place},le="+Inf"}} 2', 'coilgate_rule_hits_total{rule="#1"} 1',
+                 f'coilgate_reply_seconds_bucket{{{place},le="+Inf"}} 2',
+                 'coilgate_rule_hits_total{rule="#1"} 1',
                  f"coilgate_connection_drops_total{{connection={json.dumps(odd)}}} 0"):
         assert line in text.splitlines()
 
 
 def test_status_shows_the_stats_file(gateway, config_file, listener, device, tmp_path):
     stats = tmp_path / "stats.json"
-    sections = section("gateway", stats_file=stats), listener.section(), device.link(), unit(4, "bus", physical=2)
+    sections = section("gateway",
+                       stats_file=stats), listener.section(), device.link(), unit(4, "bus", physical=2)
     missing = coilgate("status", "-c", config_file(*sections))
     assert (missing.returncode, "stats.json" in missing.stderr) == (1, True)
     running = gateway(*sections)
@@ -122,9 +126,11 @@ def test_test_request_goes_through_the_rules(gateway, api, device, scripted_devi
 
 
 def test_explain(gateway, api, listener, device):
-    gateway(api.section(), listener.section(link="bus"), device.link(), rule("guests", action="deny", client="10.0.0.0/8"))
+    gateway(api.section(), listener.section(link="bus"), device.link(),
+            rule("guests", action="deny", client="10.0.0.0/8"))
     asked = {"request": "1 1 router 5 7 3 1 1", "via": "scada"}
-    refused, allowed = (api.call("/api/explain", {**asked, "client": each}).json for each in ("10.1.1.1", "::1"))
+    refused, allowed = (api.call("/api/explain", {**asked, "client": each}).json
+                        for each in ("10.1.1.1", "::1"))
     assert (refused["allowed"], "guests" in refused["rule"]) == (False, True)
     assert (allowed["allowed"], allowed["rule"], "link bus" in allowed["text"]) == (True, None, True)
     assert "nowhere" in api.call("/api/explain", {**asked, "via": "nowhere"}).json["error"]

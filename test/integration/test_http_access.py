@@ -1,11 +1,13 @@
 """Who may use the web server."""
 import socket
+import ssl
 import urllib.parse
 
 import pytest
 
 from harness import pdus
 from harness.program import coilgate
+from harness.scripted_device import ignore
 from harness.waiting import PATIENCE, wait_for
 from harness.web import PASSWORD
 
@@ -107,3 +109,41 @@ def test_idle_connections_make_way(gateway, api, own):
     idle = [own(socket.create_connection(("127.0.0.1", api.port), PATIENCE)) for _ in range(40)]
     assert api.call("/healthz").status == 200
     assert idle[0].recv(1) == b""
+
+
+@pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
+def test_endless_chunk_size_is_cut_off(gateway, api, authority, own, tls):
+    paths = {name: authority.server.options[name] for name in ("cert_path", "key_path") if tls}
+    gateway(api.section(**paths))
+    api.context = authority.client.client_context() if tls else None
+    stream = own(socket.create_connection(("127.0.0.1", api.port), PATIENCE))
+    stream = own(api.context.wrap_socket(stream, server_hostname="127.0.0.1")) if tls else stream
+    stream.sendall(b"POST /x HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n")
+    with pytest.raises((ConnectionError, ssl.SSLError)):
+        for _ in range(1000):
+            stream.sendall(b"1" * 65536)
+    assert api.call("/healthz").status == 200
+
+
+def test_write_of_a_client_that_has_gone_is_not_sent(gateway, api, listener, device):
+    device.script(ignore)
+    gateway(api.section(), listener.section(link="bus"), device.link())
+    master = listener.queue(1, pdus.read(0))
+    connection = api.send("/api/test", WRITE)
+    wait_for(lambda: api.units()[1]["counters"]["request_count"] == 2, "the write to be queued")
+    connection.close()
+    listener.settle()
+    device.request(0).reply()
+    master.receive()
+    assert master.ask(1, pdus.read(0)) == pdus.registers(100)
+
+
+def test_request_under_way_is_answered_at_shutdown(gateway, api, device, own):
+    device.script(ignore)
+    running = gateway(api.section(), device.link())
+    connection = own(api.send("/api/test", WRITE))
+    pending = device.request(0)
+    running.popen.terminate()
+    running.wait_for_log("stopping")
+    pending.reply()
+    assert b'"ok":true' in connection.getresponse().read()

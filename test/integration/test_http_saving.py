@@ -79,7 +79,8 @@ def test_problem_has_its_path_and_changes_nothing(api, path):
         routing = api.get(GET)
         routing["mappings"][index]["connection"][member] = value
         reply = api.call(SET, routing)
-        assert (reply.status, reply.json["problems"][0]["path"]) == (400, f"mappings[{index}].connection.{member}")
+        assert (reply.status, reply.json["problems"][0]["path"]) == (400,
+                                                                     f"mappings[{index}].connection.{member}")
     assert path.read_bytes() == before
 
 
@@ -91,7 +92,7 @@ def test_port_that_is_taken_changes_nothing(api, path, listener, make_listener, 
     assert (reply.status, "in use" in reply.json["error"]) == (400, True)
     assert reply.json["problems"][0]["path"].endswith(".connection.port")
     assert listener.connect().ask(2, READ) == pdus.exception(pdus.PATH_UNAVAILABLE)
-    assert (path.read_bytes(), list(path.parent.glob(".*.new"))) == (before, [])
+    assert (path.read_bytes(), list(path.parent.glob(".*"))) == (before, [])
 
 
 def test_if_match(api, path):

@@ -124,7 +124,8 @@ def test_tls_version_is_a_minimum(gateway, own, authority, minimum, newest, agre
 
 
 def test_replies_that_the_broker_refuses_do_not_stop_the_others(gateway, make_broker, make_controller):
-    broker = make_broker(acl="topic read request\ntopic write response\ntopic write coilgate/status\n").start()
+    broker = make_broker(
+        acl="topic read request\ntopic write response\ntopic write coilgate/status\n").start()
     controller = make_controller(broker)
     running = gateway(broker.section(mqtt_protocol=5, qos=2))
     controller.wait_for_status("online")

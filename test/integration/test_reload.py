@@ -85,7 +85,8 @@ def test_changed_broker_settings_lose_no_reply(bridge, broker, controller, devic
     running = bridge(device.link(), ALLOW_LINKS)
     controller.publish("1 1 bus 20 1 3 1 1")
     pending = device.request(0)
-    assert reload(running, broker.section(request_topic="other", topic_prefix="new"), device.link(), ALLOW_LINKS)
+    assert reload(running, broker.section(request_topic="other", topic_prefix="new"), device.link(),
+                  ALLOW_LINKS)
     controller.wait_for_status("online", "new/status")
     pending.reply()
     assert controller.reply() == "1 OK 100"
@@ -104,12 +105,19 @@ def test_removed_broker_gets_its_replies_first(bridge, controller, device):
     controller.wait_for_status("offline")
 
 
-def test_100_reloads_under_load_lose_and_leak_nothing(gateway, make_listener, broker, controller, scripted_device, api):
+def test_100_reloads_under_load_lose_and_leak_nothing(gateway, make_listener, broker, controller,
+                                                      scripted_device, api):
     """Leaked memory shows under AddressSanitizer, and descriptors and threads here."""
     steady, extra = make_listener(), make_listener(name="extra")
     tcp, rtu, spare = scripted_device(), scripted_device("rtu"), scripted_device("rtu")
-    base = [broker.section(), steady.section(), tcp.link("tcp"), rtu.link("rtu", baudrate=115200), unit(1, "tcp"),
-            unit(2, "rtu"), ALLOW_LINKS]
+    base = [
+        broker.section(),
+        steady.section(),
+        tcp.link("tcp"),
+        rtu.link("rtu", baudrate=115200),
+        unit(1, "tcp"),
+        unit(2, "rtu"), ALLOW_LINKS
+    ]
     running = gateway(*base)
     controller.wait_for_status("online")
     done = threading.Event()

@@ -158,7 +158,7 @@ def test_adapter_missing_at_start_then_unplugged_and_back(proxy, device):
 
 def test_adapter_unplugged_during_a_request(proxy, device):
     device.script(ignore)
-    master = proxy(device, timeout=60000, late_hold=100)
+    master = proxy(device, timeout=3000, late_hold=100)
     master.send(1, pdus.write(0, 7))
     device.request(0)
     device.stop()

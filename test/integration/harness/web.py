@@ -1,5 +1,6 @@
 """The gateway's HTTP API."""
 import base64
+import contextlib
 import hashlib
 import http.client
 import json
@@ -36,8 +37,8 @@ class Api:
     def section(self, **options):
         return section("http", **{"port": self.port, "password_hash": quick_hash(PASSWORD), **options})
 
-    def call(self, path, body=None, headers={}, password=PASSWORD, source="127.0.0.1"):
-        """A GET, or with a body a POST. A body that is not bytes goes as JSON."""
+    def send(self, path, body=None, headers={}, password=PASSWORD, source="127.0.0.1"):
+        """A GET, or with a body a POST. A body that is not bytes goes as JSON. Returns the connection."""
         options = {"timeout": PATIENCE, "source_address": (source, 0)}
         connection = (http.client.HTTPSConnection("127.0.0.1", self.port, context=self.context, **options)
                       if self.context else http.client.HTTPConnection("127.0.0.1", self.port, **options))
@@ -46,12 +47,14 @@ class Api:
             sent["Authorization"] = "Basic " + base64.b64encode(f"admin:{password}".encode()).decode()
         if body is not None and not isinstance(body, bytes):
             body = json.dumps(body).encode()
-        try:
-            connection.request("GET" if body is None else "POST", path, body, {**sent, **headers})
+        connection.request("GET" if body is None else "POST", path, body, {**sent, **headers})
+        return connection
+
+    def call(self, *arguments, **options):
+        """As send(), and returns the Reply."""
+        with contextlib.closing(self.send(*arguments, **options)) as connection:
             response = connection.getresponse()
             return Reply(response.status, response.headers, response.read().decode())
-        finally:
-            connection.close()
 
     def get(self, path):
         reply = self.call(path)

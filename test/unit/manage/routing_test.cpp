@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include "base/format.h"
+
 #include <filesystem>
 
 #include "base/text.h"
@@ -176,6 +178,20 @@ TEST(Routing, OneUnitOfASetLeavesWithTheOtherOptions) {
             "\toption baudrate '19200'\n\toption offline_after '5'\n\toption timeout '100'\n"));
     EXPECT_EQ(routed(odd_file, "`logical`:10", "`logical`:11"), replaced(odd_file, "'10'", "'11'"));
     EXPECT_EQ(routed(odd_file, "[30,31]", "[30]"), replaced(odd_file, "30-31", "30"));
+}
+
+TEST(Routing, OptionsFollowTheDeviceWhenUnitsAreRenumbered) {
+    const auto file = [](int first, int second) {
+        return plc + fmt::format(
+                         "config unit\n\toption logical '{}'\n\toption link 'plc'\n\toption physical '8'\n"
+                         "config unit\n\toption logical '{}'\n\toption link 'plc'\n\toption physical '9'\n"
+                         "\toption failover_writes 'always'\n",
+                         first, second);
+    };
+    EXPECT_EQ(posted(file(1, 2),
+                     "{`mappings`:[{`name`:`plc`,`connection`:{`host`:`192.0.2.1`},`unit_ids`:["
+                     "{`logical`:2,`physical`:8},{`logical`:3,`physical`:9}]}]}"),
+              file(2, 3));
 }
 
 TEST(Routing, EachProblemHasItsPath) {
