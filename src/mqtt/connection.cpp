@@ -8,6 +8,8 @@
 #include <openssl/ssl.h>
 #include <sys/socket.h>
 
+#include <array>
+
 #include "base/text.h"
 #include "io/socket.h"
 
@@ -260,10 +262,14 @@ void Connection::fail(std::string reason) {
     if (phase_ == Phase::closed) return;
     if (reason_.empty()) reason_ = std::move(reason);
     phase_ = Phase::failed;
+    stop_watching();
+    close_timer_.soon();
+}
+
+void Connection::stop_watching() {
     readable_.reset();
     writable_.reset();
     for (Timer* timer : {&read_timer_, &write_timer_, &keepalive_timer_}) timer->stop();
-    close_timer_.soon();
 }
 
 void Connection::close() {
@@ -273,8 +279,25 @@ void Connection::close() {
     user_.closed(std::string(reason_));
 }
 
+// The library closes its socket right behind DISCONNECT. Anything still on its way here would then reset the
+// connection, and the broker would drop the last replies unread. A second descriptor keeps it open until the
+// broker ends it.
 void Connection::disconnect() {
-    if (check(mosquitto_disconnect(handle_.get()))) write_timer_.soon();
+    if (phase_ != Phase::open) return;
+    parting_ = Descriptor(dup(mosquitto_socket(handle_.get())));
+    stop_watching();
+    phase_ = Phase::parting;
+    mosquitto_disconnect(handle_.get());
+    mosquitto_loop_write(handle_.get(), 1);
+    if (!parting_) return fail("disconnected");
+    readable_
+        .emplace(loop_, io::Watch::readable, parting_.get(),
+                 [this] {
+                     std::array<char, 4096> unwanted;
+                     const ssize_t size = recv(parting_.get(), unwanted.data(), unwanted.size(), 0);
+                     if (size == 0 || (size < 0 && errno != EAGAIN)) fail("disconnected");
+                 })
+        .set(true);
 }
 
 void Connection::subscribe(const std::string& filter) {

@@ -49,7 +49,7 @@ public:
     std::optional<std::string> publish(const Outgoing& message);
 
 private:
-    enum class Phase : std::uint8_t { closed, connecting, shaking_hands, open, failed };
+    enum class Phase : std::uint8_t { closed, connecting, shaking_hands, open, parting, failed };
 
     void set_options();
     void set_callbacks();
@@ -58,6 +58,7 @@ private:
     void write();
     void keep_alive();
     bool check(int result);
+    void stop_watching();
     void close();
 
     io::Loop& loop_;
@@ -69,6 +70,7 @@ private:
     Phase phase_ = Phase::closed;
     std::string reason_;  // the first cause that any callback has named
     std::size_t unwritten_ = 0;
+    Descriptor parting_;
     std::optional<io::Watch> readable_;
     std::optional<io::Watch> writable_;
     Timer read_timer_;

@@ -1,5 +1,6 @@
 """The gateway as a client of its broker."""
 import re
+import socket
 
 import pytest
 
@@ -202,3 +203,20 @@ def test_mqtt5_message_expiry_shortens_the_deadline(bridge, controller, plant, d
     device.behaviour = ignore
     bridge(plant, mqtt_protocol=5)
     assert controller.ask("1 1 bus 999 1 3 1 1", MessageExpiryInterval=2) == "1 ERROR: Connection timed out"
+
+
+def test_connection_stays_until_the_broker_has_read_everything(gateway, fake_broker):
+    """Closed sooner, it would answer the next packet with a reset, which discards the last replies."""
+    running = gateway(fake_broker.section())
+    fake_broker.accept()
+    fake_broker.expect(CONNECT)
+    fake_broker.send(CONNACK, b"\0\0")
+    fake_broker.send(SUBACK, fake_broker.expect(SUBSCRIBE)[:2] + b"\0")
+    running.wait_for_log("connected to the broker")
+    running.popen.terminate()
+    heard = b""
+    while not heard.endswith(b"offline\xe0\x00"):
+        heard += fake_broker.stream.recv(1) or pytest.fail(f"closed after {heard}")
+    fake_broker.stream.sendall(b"\xb0\x02\x00\x02")
+    assert running.wait() == 0
+    assert fake_broker.stream.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) == 0
