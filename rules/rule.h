@@ -17,6 +17,7 @@ namespace coilgate::rules {
 
 inline constexpr std::string_view mqtt_door = "mqtt";
 inline constexpr std::string_view http_door = "http";
+inline constexpr std::string_view points_door = "points";
 inline constexpr std::string_view any_door = "any";
 
 enum class Action : std::uint8_t { allow, deny };

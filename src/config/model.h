@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -10,6 +11,7 @@
 #include "base/log.h"
 #include "base/time.h"
 #include "modbus/line.h"
+#include "profile/model.h"
 #include "rules/rule.h"
 
 namespace coilgate::config {
@@ -108,6 +110,15 @@ struct Unit {
     HealthLimits health;
 };
 
+/// A profile, applied to a logical unit.
+struct Device {
+    std::string name;
+    modbus::UnitId unit{};
+    std::shared_ptr<const profile::Profile> profile;  ///< with the section's overrides; never null
+    Duration interval = 1000ms;
+    rules::Action policy = rules::Action::allow;
+};
+
 struct Mqtt {
     std::string host = "localhost";
     std::uint16_t port = 1883;
@@ -126,6 +137,7 @@ struct Mqtt {
     std::string topic_prefix = "coilgate";
     std::string status_topic;  ///< empty for the default
     std::string share_group;
+    bool ha_discovery = false;
     bool use_tls = false;
     Tls tls;
 
@@ -166,6 +178,7 @@ struct Gateway {
     bool enabled = true;
     bool diagnostics = true;
     std::string stats_file;
+    std::string profile_dir;
     log::Level log_level = log::Level::info;
     std::string user;
     std::string default_interface;
@@ -180,6 +193,7 @@ struct Config {
     std::vector<Listener> listeners;
     std::vector<Link> links;
     std::vector<Unit> units;
+    std::vector<Device> devices;
     std::vector<rules::Rule> rules;
 };
 

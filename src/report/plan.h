@@ -1,0 +1,34 @@
+// The reads that poll the points.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "config/model.h"
+
+namespace coilgate::report {
+
+/// Indices into Config::devices, and into that one's points.
+struct PointRef {
+    std::uint32_t device = 0;
+    std::uint32_t point = 0;
+};
+
+struct PlannedRead {
+    modbus::UnitId unit{};
+    profile::Table table = profile::Table::holding;
+    std::uint16_t address = 0;
+    std::uint16_t count = 0;
+    Duration interval{};
+    std::vector<PointRef> points;  ///< by address
+};
+
+/// The fewest reads that cover the polled points of each unit, table and interval.
+std::vector<PlannedRead> plan_reads(const config::Config& config);
+
+/// The "plan" member of /api/points, and the text of `coilgate plan`.
+std::string plan_json(const config::Config& config, const std::vector<PlannedRead>& reads);
+std::string plan_text(const config::Config& config, const std::vector<PlannedRead>& reads);
+
+}  // namespace coilgate::report
