@@ -6,7 +6,8 @@ install(FILES conf/completion.sh DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-compl
 install(FILES conf/coilgate.service DESTINATION lib/systemd/system)
 # Not into /etc, where installing again would overwrite an edited file.
 install(FILES conf/coilgate.conf DESTINATION ${CMAKE_INSTALL_DATADIR}/coilgate)
-install(DIRECTORY conf/examples DESTINATION ${CMAKE_INSTALL_DOCDIR})
+# The program has these built in; the files are there to be copied and changed.
+install(DIRECTORY conf/examples conf/profiles DESTINATION ${CMAKE_INSTALL_DOCDIR})
 # OpenWrt's build does not copy the documentation.
 install(DIRECTORY docs/ DESTINATION ${CMAKE_INSTALL_DOCDIR} OPTIONAL)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} RENAME copyright)

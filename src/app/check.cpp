@@ -4,6 +4,7 @@
 #include "base/format.h"
 #include "base/text.h"
 #include "config/load.h"
+#include "report/plan.h"
 
 namespace coilgate::app {
 
@@ -27,9 +28,22 @@ int check(const Arguments& arguments) {
     const auto counted = [](std::size_t count, std::string_view noun) {
         return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
     };
-    fmt::print("{} is valid: {}, {}, {}, {}, {}\n", printable(path), config->mqtt ? "MQTT" : "no MQTT",
+    std::size_t points = 0;
+    for (const config::Device& device : config->devices) points += device.profile->points.size();
+    const std::string devices =
+        points == 0
+            ? ""
+            : fmt::format(", {}, {}", counted(config->devices.size(), "device"), counted(points, "point"));
+    fmt::print("{} is valid: {}, {}, {}, {}, {}{}\n", printable(path), config->mqtt ? "MQTT" : "no MQTT",
                counted(config->listeners.size(), "listener"), counted(config->links.size(), "link"),
-               counted(config->units.size(), "unit"), counted(config->rules.size(), "rule"));
+               counted(config->units.size(), "unit"), counted(config->rules.size(), "rule"), devices);
+    return 0;
+}
+
+int plan(const Arguments& arguments) {
+    const auto config = load_config(config_path(arguments), false);
+    if (!config) return 1;
+    fmt::print("{}", report::plan_text(*config, report::plan_reads(*config)));
     return 0;
 }
 

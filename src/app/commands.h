@@ -10,6 +10,7 @@ namespace coilgate::app {
 
 int run(const Arguments& arguments);
 int check(const Arguments& arguments);
+int plan(const Arguments& arguments);
 int status(const Arguments& arguments);
 int explain(const Arguments& arguments);
 

@@ -39,6 +39,8 @@ std::vector<Command> subcommands() {
          "REQUEST is written as for MQTT. For a listener, give 'router' as its link:\n"
          "  coilgate explain --via scada --client 192.0.2.7 '1 1 router 5 7 3 1 10'\n"
          "The exit status is 0 if the request is allowed, and 1 if not.\n"},
+        {"plan", "", "Prints the reads that poll the points, and their share of each serial line.",
+         check_flags, plan},
         {"status", "", "Shows the units' health and counters, from the running gateway's stats_file.",
          check_flags, status},
     };

@@ -1,4 +1,18 @@
 coilgate_library(config COLD
-  SOURCES cross_check.cpp file.cpp http_section.cpp load.cpp mqtt_section.cpp options.cpp routing_sections.cpp rule_section.cpp
-          topic.cpp uci.cpp
-  USES coilgate_rules)
+  SOURCES cross_check.cpp device_section.cpp file.cpp http_section.cpp ini.cpp load.cpp mqtt_section.cpp options.cpp
+          profile_file.cpp profile_sections.cpp routing_sections.cpp rule_section.cpp topic.cpp uci.cpp
+  USES coilgate_profile coilgate_rules PkgConfig::inih)
+
+# The shipped profiles are built in, with their comments blanked.
+file(GLOB profiles CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/conf/profiles/*.ini)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${profiles})
+set(shipped "")
+foreach(profile IN LISTS profiles)
+  cmake_path(GET profile STEM name)
+  file(READ ${profile} text)
+  string(REGEX REPLACE "\n#[^\n]*" "\n" text "\n${text}")
+  string(SUBSTRING "${text}" 1 -1 text)
+  string(APPEND shipped "Shipped{\"${name}\", R\"ini(${text})ini\"},\n")
+endforeach()
+file(CONFIGURE OUTPUT shipped_profiles.inc CONTENT "@shipped@" @ONLY)
+target_include_directories(coilgate_config PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -13,7 +13,7 @@ namespace {
 using modbus::UnitId;
 
 /// Doors that rules may name although this program opens none of them.
-constexpr std::array<std::string_view, 3> closed_doors{"peer", "points", "bacnet"};
+constexpr std::array<std::string_view, 2> closed_doors{"peer", "bacnet"};
 
 bool is_closed_door(std::string_view name) {
     return std::ranges::find(closed_doors, name) != closed_doors.end();
@@ -22,10 +22,12 @@ bool is_closed_door(std::string_view name) {
 bool is_reserved(std::string_view name) {
     const std::string word = lower(name);
     return word == rules::mqtt_door || word == rules::http_door || word == rules::any_door ||
-           word == "router" || is_closed_door(word);
+           word == rules::points_door || word == "router" || is_closed_door(word);
 }
 
 rules::Door web_door() { return {.name = std::string(rules::http_door), .has_client = true}; }
+
+rules::Door points_door() { return {.name = std::string(rules::points_door)}; }
 
 rules::Door door_of(const Listener& listener) {
     return {.name = listener.name,
@@ -56,6 +58,7 @@ public:
     Checker(const Draft& draft, Problems& problems) : draft_(draft), problems_(problems) {}
 
     Config run() && {
+        config_.path = draft_.path;
         if (draft_.gateway) config_.gateway = draft_.gateway->value;
         for (const auto& mqtt : draft_.mqtt) add_mqtt(mqtt);
         for (const auto& http : draft_.http) add_http(http);
@@ -63,6 +66,7 @@ public:
         for (const auto& listener : draft_.listeners) add_listener(listener);
         for (const auto& units : draft_.units) add_units(units);
         for (Unit& unit : config_.units) check_failover(unit);
+        add_devices();
         add_rules();
         check_policies();
         return std::move(config_);
@@ -233,6 +237,35 @@ private:
         }
     }
 
+    /// Whether the device's unit is in use and can be read.
+    bool check_unit(const Drafted<DeviceSection>& drafted) {
+        const UnitId id = drafted.value.device.unit;
+        const auto unit = std::ranges::find(config_.units, id, &Unit::logical);
+        if (unit != config_.units.end()) {
+            if (unit->physical != modbus::broadcast_unit || !is_bus(links_.at(unit->link)->value.type))
+                return true;
+            error(drafted.section, "unit", "unit {} is a broadcast, which no device answers", number(id));
+        } else if (mentioned_.contains(id)) {
+            problems_.warning(drafted.section->line_of("unit"),
+                              fmt::format("unit {} is not in use, so this device is left out", number(id)));
+        } else {
+            error(drafted.section, "unit", "unit: no unit has the logical ID {}", number(id));
+        }
+        return false;
+    }
+
+    void add_devices() {
+        std::vector<std::string_view> broken;  // profiles, whose problems are told once
+        for (const auto& drafted : draft_.devices) {
+            check_name(drafted.section, drafted.value.device.name);
+            if (!drafted.enabled || !drafted.intact || problems_.hopeless() || !check_unit(drafted)) continue;
+            const std::string_view profile = drafted.value.profile;
+            if (std::ranges::find(broken, profile) == broken.end() &&
+                !add_device(drafted, config_, problems_))
+                broken.push_back(profile);
+        }
+    }
+
     void check_names(rules::Rule& rule, const Section* section,
                      std::span<const std::string_view> door_names) {
         for (std::string& door : rule.via) {
@@ -241,7 +274,8 @@ private:
             if (door == rules::any_door) {
                 if (rule.action == rules::Action::allow)
                     problems_.error(line, "an allow rule must name its doors; 'any' is for deny rules");
-            } else if (is_closed_door(door) || (door == rules::http_door && !config_.http)) {
+            } else if (is_closed_door(door) || (door == rules::http_door && !config_.http) ||
+                       (door == rules::points_door && draft_.devices.empty())) {
                 problems_.warning(line, fmt::format("no request comes through the door {}", quote(door)));
             } else if (std::ranges::find(door_names, door) == door_names.end()) {
                 problems_.error(line,
@@ -257,6 +291,7 @@ private:
         // errors.
         std::vector<rules::Door> doors{{.name = std::string(rules::mqtt_door), .names_hosts = true},
                                        web_door()};
+        if (!draft_.devices.empty()) doors.push_back(points_door());
         for (const auto& listener : draft_.listeners) {
             doors.push_back(listener.intact ? door_of(listener.value)
                                             : rules::Door{listener.value.name, true, true, true, true});
@@ -301,6 +336,14 @@ private:
             if (!listener.enabled || !listener.intact) continue;
             require_policy(listener.section, listener.value.name,
                            [&](const rules::Rule& rule) { return can_match(rule, door_of(listener.value)); });
+        }
+        for (const auto& drafted : draft_.devices) {
+            if (!drafted.enabled || !drafted.intact) continue;
+            const Device& device = drafted.value.device;
+            require_policy(drafted.section, device.name, [&](const rules::Rule& rule) {
+                return can_match(rule, points_door()) &&
+                       (rule.slave_id.empty() || rule.slave_id.contains(number(device.unit)));
+            });
         }
         for (const auto& link : draft_.links) {
             if (!link.enabled || !link.intact || !link.value.policy) continue;

@@ -21,6 +21,7 @@ constexpr auto section_types = std::to_array<SectionType>({
     {"link", read_link},
     {"serial_gateway", read_serial_gateway},
     {"unit", read_unit},
+    {"device", read_device},
     {"rule", read_rule},
 });
 
@@ -62,12 +63,11 @@ Loaded load_text(std::string_view bytes, const std::string& path) {
         return unreadable(error);
     }
     if (sections.empty() && problems.errors() == 0) problems.warning(0, "the file has no sections");
-    Draft draft;
+    Draft draft{.path = path};
     for (const Section& section : sections) {
         if (!problems.hopeless()) read_section(section, {path, problems}, draft);
     }
     Config config = cross_check(draft, problems);
-    config.path = path;
     return {problems.errors() == 0 ? std::optional(std::move(config)) : std::nullopt, problems.by_line()};
 }
 
@@ -88,8 +88,8 @@ std::map<std::string_view, std::vector<std::string_view>> known_options() {
 
 std::string describe(const Problem& problem, const std::string& path) {
     const std::string line = problem.line == 0 ? "" : fmt::format(":{}", problem.line);
-    return printable(
-        fmt::format("{}{}: {}: {}", path, line, problem.error ? "error" : "warning", problem.text));
+    return printable(fmt::format("{}: {}: {}", problem.place.empty() ? path + line : problem.place,
+                                 problem.error ? "error" : "warning", problem.text));
 }
 
 }  // namespace coilgate::config

@@ -10,6 +10,7 @@ struct Problem {
     bool error = false;  ///< else a warning
     unsigned line = 0;   ///< 0 for the file as a whole
     std::string text;
+    std::string place;  ///< "FILE:LINE" if it lies in another file, which `line` then names
 
     bool operator==(const Problem&) const = default;
 };
@@ -30,7 +31,6 @@ public:
         return sorted;
     }
 
-private:
     /// A section that stands for many units has its fault once.
     void add(Problem problem) {
         if (!all_.empty() && all_.back() == problem) return;
@@ -38,6 +38,7 @@ private:
         all_.push_back(std::move(problem));
     }
 
+private:
     std::vector<Problem> all_;
     std::size_t errors_ = 0;
 };

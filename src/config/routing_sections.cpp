@@ -66,6 +66,7 @@ constexpr auto gateway_options = std::to_array<Option<Gateway>>({
     {"log_level", [](Gateway& g, V v) { g.log_level = log_level(v); }},
     {"diagnostics", [](Gateway& g, V v) { g.diagnostics = v.boolean(); }},
     {"stats_file", [](Gateway& g, V v) { g.stats_file = v.output_path(); }, may_be_empty},
+    {"profile_dir", [](Gateway& g, V v) { g.profile_dir = v.path(); }, may_be_empty},
     {"user", [](Gateway& g, V v) { g.user = v.word(); }, may_be_empty},
     {"default_interface", [](Gateway& g, V v) { g.default_interface = interface_name(v); }, may_be_empty},
     {"direct_timeout", [](Gateway& g, V v) { g.direct_timeout = v.duration(1); }},

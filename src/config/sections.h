@@ -25,13 +25,21 @@ struct UnitSection {
     std::vector<modbus::UnitId> failover;
 };
 
+/// A `device` section, whose profile may lie in a folder that is named later in the file.
+struct DeviceSection {
+    Device device;
+    std::string profile;
+};
+
 struct Draft {
+    std::string path;
     std::optional<Drafted<Gateway>> gateway;
     std::vector<Drafted<Mqtt>> mqtt;
     std::vector<Drafted<Http>> http;
     std::vector<Drafted<Listener>> listeners;
     std::vector<Drafted<Link>> links;
     std::vector<Drafted<UnitSection>> units;
+    std::vector<Drafted<DeviceSection>> devices;
     std::vector<Drafted<rules::Rule>> rules;
 };
 
@@ -42,6 +50,7 @@ void read_listener(SectionReader& reader, Draft& draft);
 void read_link(SectionReader& reader, Draft& draft);
 void read_serial_gateway(SectionReader& reader, Draft& draft);
 void read_unit(SectionReader& reader, Draft& draft);
+void read_device(SectionReader& reader, Draft& draft);
 void read_rule(SectionReader& reader, Draft& draft);
 
 /// Reads the TLS options that the broker, links and listeners have in common.
@@ -49,6 +58,10 @@ void read_tls(SectionReader& reader, Tls& tls);
 
 /// What is wrong with the data bits of a line for its framing, if anything is.
 std::optional<std::string> too_few_data_bits(const modbus::LineSettings& line);
+
+/// Loads the device's profile, and checks it against the devices and the broker that `config` has so far.
+/// Returns false if the profile is in error.
+bool add_device(const Drafted<DeviceSection>& drafted, Config& config, Problems& problems);
 
 /// Checks the sections against one another, and builds the configuration from those that are enabled.
 Config cross_check(const Draft& draft, Problems& problems);

@@ -26,6 +26,7 @@ bool agree(const config::Section& section, const Block* block) {
 
 Finding locate(const config::Problem& problem, const std::vector<config::Section>& sections,
                const std::vector<Block*>& blocks) {
+    if (!problem.place.empty()) return {"", problem.place + ": " + problem.text};
     const auto next = std::ranges::upper_bound(sections, problem.line, {}, &config::Section::line);
     if (next == sections.begin()) return {"", problem.text};
     const auto index = static_cast<std::size_t>(next - sections.begin() - 1);

@@ -19,10 +19,10 @@ struct Policed {
     Block* block;
 };
 
-/// The sections that have a policy. Of a listener and a serial_gateway with one name, only the first.
+/// The sections that have a policy. Of several with one name, only the first.
 std::vector<Policed> policed(Document& document) {
     std::vector<Policed> found;
-    for (const std::string_view type : {"listener", "serial_gateway", "http"}) {
+    for (const std::string_view type : {"listener", "serial_gateway", "http", "device"}) {
         for (Block* block : document.sections(type)) {
             const std::string name = shown(type == "http" ? "http" : block->name());
             if (block->enabled() && std::ranges::find(found, name, &Policed::name) == found.end())
@@ -130,6 +130,7 @@ std::string rules_json(const File& file) {
     Json& doors = top.add("doors", Json::array);
     doors.add_text("", rules::mqtt_door);
     doors.add_text("", "http");
+    doors.add_text("", rules::points_door);
     for (const config::Listener& listener : editor.config.listeners) doors.add_text("", listener.name);
     Json& links = top.add("links", Json::array);
     for (const config::Link& link : editor.config.links) links.add_text("", link.name);

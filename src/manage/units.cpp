@@ -266,6 +266,13 @@ void UnitEdit::edit(Block& section) {
 }
 
 void UnitEdit::write() {
+    // A unit that was posted with a fault is not among the wanted ones either.
+    const bool complete = editor_.report.errors.empty();
+    for (const config::Device& device : editor_.config.devices) {
+        if (!complete || wanted_[number(device.unit)]) continue;
+        editor_.report.error("mappings", fmt::format("unit {} cannot be deleted: device {} uses it",
+                                                     number(device.unit), quote(device.name)));
+    }
     for (Block* section : sections_) edit(*section);
     Group added;
     for (auto& unit : wanted_) {

@@ -1,0 +1,127 @@
+// The `device` section, and what it must agree on with units, other devices and the broker's topics.
+#include <array>
+
+#include "base/format.h"
+#include "config/profile_file.h"
+#include "config/profile_sections.h"
+#include "config/sections.h"
+#include "config/topic.h"
+
+namespace coilgate::config {
+namespace {
+
+using V = const Value&;
+
+constexpr auto device_options = std::to_array<Option<DeviceSection>>({
+    {"unit", [](DeviceSection& d, V v) { d.device.unit = v.unit(); }},
+    {"profile", [](DeviceSection& d, V v) { d.profile = v.word(); }},
+    {"policy", [](DeviceSection& d, V v) { d.device.policy = v.action(); }},
+});
+
+/// Reports the profile's problems at the option that names it.
+LoadedProfile load(const Drafted<DeviceSection>& drafted, const Config& config, Problems& problems) {
+    LoadedProfile loaded =
+        load_profile(drafted.value.profile, config.path, config.gateway.profile_dir, drafted.section);
+    for (Problem& problem : loaded.problems) {
+        if (problem.line == 0) {
+            problem.text = fmt::format("profile: {}: {}", loaded.path, problem.text);
+        } else {
+            problem.place = fmt::format("{}:{}", loaded.path, problem.line);
+        }
+        problem.line = drafted.section->line_of("profile");
+        problems.add(std::move(problem));
+    }
+    return loaded;
+}
+
+/// What keeps two devices from sharing a unit, if anything does.
+std::string clash(const Device& first, const Device& second) {
+    VerifiedPoints verified;
+    for (const auto& [device, other] : {std::pair{&first, &second}, {&second, &first}}) {
+        for (const profile::Point& point : device->profile->points) {
+            if (exceeds_batch(point, *other->profile)) {
+                return fmt::format("point {}/{} is longer than the reads that device {} allows on this unit",
+                                   device->name, point.name, quote(other->name));
+            }
+            if (const profile::Point* earlier = verified.add(point)) {
+                return fmt::format("the verified points {}/{} and {}/{} overlap", first.name, earlier->name,
+                                   second.name, point.name);
+            }
+        }
+    }
+    return "";
+}
+
+/// One of the device's topics that `filter` matches, or nothing.
+std::string topic_under(const std::string& filter, const std::string& base, const profile::Profile& profile) {
+    std::vector<std::string> topics{base + "availability", base + "health"};
+    for (const profile::Point& point : profile.points) {
+        // A wildcard matches the first point as well as any other.
+        if (&point != profile.points.data() && filter.find(point.name) == std::string::npos) continue;
+        for (const char* end : {"", "/quality", "/set", "/result"})
+            topics.push_back(fmt::format("{}points/{}{}", base, point.name, end));
+    }
+    for (const std::string& topic : topics) {
+        if (topic_matches(filter, topic)) return topic;
+    }
+    return "";
+}
+
+void check_topics(const Device& device, const Mqtt& mqtt, unsigned line, Problems& problems) {
+    const std::string base = fmt::format("{}/{}/", mqtt.topic_prefix, device.name);
+    const auto keep_out = [&](std::string_view option, const std::string& topic) {
+        if (!topic.starts_with(base)) return false;
+        problems.error(line, fmt::format("{} {} lies among the topics of device {}", option, quote(topic),
+                                         quote(device.name)));
+        return true;
+    };
+    const auto keep_apart = [&](std::string_view option, const std::string& filter) {
+        const std::string topic = topic_under(filter, base, *device.profile);
+        if (topic.empty()) return;
+        problems.error(line, fmt::format("{} covers {}, a topic of device {}", option, quote(topic),
+                                         quote(device.name)));
+    };
+    keep_out("status_topic", mqtt.status_topic_for(mqtt.client_id.empty() ? "ID" : mqtt.client_id));
+    keep_apart("request_topic", mqtt.request_topic);
+    // A requester chooses where under these its reply goes, and a reply on a `set` topic would be a write.
+    if (!keep_out("response_topic", mqtt.response_topic))
+        keep_apart("response_topic", mqtt.response_topic + "/#");
+    for (const std::string& filter : mqtt.allow_response_topic) keep_apart("allow_response_topic", filter);
+}
+
+}  // namespace
+
+void read_device(SectionReader& reader, Draft& draft) {
+    DeviceSection device{.device = {.name = reader.section().name}};
+    reader.read(device_options, device);
+    DeviceKeys checked_only;
+    read_device_keys(reader, checked_only);
+    const bool enabled = reader.finish();
+    if (reader.intact() && enabled) {
+        if (device.device.name.empty())
+            reader.error("", "a device needs a name, as in: config device 'meter'");
+        reader.require("unit");
+        reader.require("profile");
+    }
+    draft.devices.push_back({std::move(device), &reader.section(), enabled, reader.intact()});
+}
+
+bool add_device(const Drafted<DeviceSection>& drafted, Config& config, Problems& problems) {
+    const LoadedProfile loaded = load(drafted, config, problems);
+    if (!loaded.profile) return false;
+    Device device = drafted.value.device;
+    device.profile = loaded.profile;
+    device.interval = loaded.interval.value_or(device.interval);
+    for (const Device& other : config.devices) {
+        if (other.profile != device.profile && *other.profile == *device.profile)
+            device.profile = other.profile;
+        if (other.unit != device.unit) continue;
+        if (std::string text = clash(other, device); !text.empty())
+            problems.error(drafted.section->line_of("unit"), std::move(text));
+    }
+    if (config.mqtt) check_topics(device, *config.mqtt, drafted.section->line, problems);
+    config.devices.push_back(std::move(device));
+    return true;
+}
+
+}  // namespace coilgate::config

@@ -1,0 +1,36 @@
+// The sections of a profile, each read by itself.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "config/options.h"
+
+namespace coilgate::config {
+
+/// What a profile's [device] says, and a `device` section may override.
+struct DeviceKeys : profile::Profile {
+    profile::Order byte_order = profile::Order::big;
+    profile::Order word_order = profile::Order::big;
+    std::optional<Duration> interval;
+};
+
+void read_device_keys(SectionReader& reader, DeviceKeys& keys);
+
+/// Nothing if the point is in error or switched off.
+std::optional<profile::Point> read_point(SectionReader& reader);
+
+/// Whether the point is ever read, and takes more than one read of a device with these limits may have.
+bool exceeds_batch(const profile::Point& point, const profile::Profile& limits);
+
+/// Finds verified points that overlap, each of which would keep undoing what the other wrote.
+class VerifiedPoints {
+public:
+    /// An earlier point that this one overlaps, or null. The point must outlive this object.
+    const profile::Point* add(const profile::Point& point);
+
+private:
+    std::vector<const profile::Point*> points_;
+};
+
+}  // namespace coilgate::config
