@@ -159,6 +159,15 @@ TEST(Routing, WhatIsNamedElsewhereCannotGo) {
               "mappings: link 'plc' cannot be deleted: listener 'a' names it\n");
 }
 
+TEST(Routing, AUnitThatADeviceUsesCannotGo) {
+    const std::string file =
+        "config link a\noption host a\nconfig unit\noption logical 1\noption link a\n"
+        "config device meter\noption unit 1\noption profile eastron-sdm120\n";
+    EXPECT_EQ(posted(file, "{`mappings`:[]}"),
+              "mappings: unit 1 cannot be deleted: device 'meter' uses it\n");
+    EXPECT_EQ(ruled(file, "`meter`:null", "`meter`:`deny`"), file + "option policy 'deny'\n");
+}
+
 TEST(Routing, DeletingTakesASectionsOwnComments) {
     EXPECT_EQ(
         posted("# Site\n" + plc + "\n# Free\n\n# Of b\nconfig link b\noption host b\n# End of b\n\n# Last\n",

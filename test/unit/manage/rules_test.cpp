@@ -25,7 +25,8 @@ TEST(Rules, ShowsEveryRule) {
         json("{`rules`:[{`id`:0,`name`:`a`,`label`:`rule 'a' (line 6)`,`enabled`:true,"
              "`options`:{`action`:`deny`,`client`:`192.0.2.1, 192.0.2.2`}},"
              "{`id`:1,`name`:``,`label`:null,`enabled`:false,`options`:{`function`:`read`}}],"
-             "`doors`:[`mqtt`,`http`,`scada`],`links`:[`plc`],`policies`:{`scada`:null,`http`:`allow`}}"));
+             "`doors`:[`mqtt`,`http`,`points`,`scada`],`links`:[`plc`],`policies`:{`scada`:null,`http`:`"
+             "allow`}}"));
 }
 
 TEST(Rules, MoveWithTheirComments) {
