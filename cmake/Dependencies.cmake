@@ -10,3 +10,12 @@ pkg_check_modules(mosquitto REQUIRED IMPORTED_TARGET libmosquitto>=2.0)
 # OpenWrt's package of it has a pkg-config file and no CMake package.
 pkg_check_modules(json REQUIRED IMPORTED_TARGET GLOBAL nlohmann_json>=3)
 add_library(nlohmann_json::nlohmann_json ALIAS PkgConfig::json)
+
+# OpenWrt's package of it has no pkg-config file.
+if(COILGATE_LUA)
+  find_path(LUA_INCLUDE_DIR lua.hpp PATH_SUFFIXES lua5.4 lua54 REQUIRED)
+  find_library(LUA_LIBRARY NAMES lua5.4 lua54 lua REQUIRED)
+  add_library(Lua::lua INTERFACE IMPORTED)
+  target_include_directories(Lua::lua INTERFACE ${LUA_INCLUDE_DIR})
+  target_link_libraries(Lua::lua INTERFACE ${LUA_LIBRARY})
+endif()

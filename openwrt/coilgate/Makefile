@@ -13,7 +13,7 @@ PKG_LICENSE_FILES:=LICENSE
 
 PKG_FILE_DEPENDS:=$(COILGATE_SOURCES)
 PKG_BUILD_DEPENDS:=nlohmannjson
-PKG_CONFIG_DEPENDS:=CONFIG_COILGATE_WEB
+PKG_CONFIG_DEPENDS:=CONFIG_COILGATE_LUA CONFIG_COILGATE_WEB
 PKG_BUILD_FLAGS:=gc-sections lto
 
 include $(INCLUDE_DIR)/package.mk
@@ -26,12 +26,17 @@ define Package/coilgate
   USERID:=coilgate:coilgate:dialout=20
   DEPENDS:=+libstdcpp +libpthread +libfmt +libevent2-core +libevent2-extra \
 	+libinih +libmodbus +libmosquitto-ssl +libopenssl \
-	+COILGATE_WEB:libevent2-openssl
+	+COILGATE_LUA:liblua5.4 +COILGATE_WEB:libevent2-openssl
 endef
 
 define Package/coilgate/config
 config COILGATE_WEB
 	bool "HTTP API and web pages"
+	depends on PACKAGE_coilgate
+	default y
+
+config COILGATE_LUA
+	bool "Lua conversions of points"
 	depends on PACKAGE_coilgate
 	default y
 endef
@@ -49,6 +54,7 @@ endef
 # Optimisation and hardening are as the firmware's build settings have them.
 CMAKE_OPTIONS += -DCOILGATE_RELEASE_FLAGS=OFF
 CMAKE_OPTIONS += -DCOILGATE_WEB=$(if $(CONFIG_COILGATE_WEB),ON,OFF)
+CMAKE_OPTIONS += -DCOILGATE_LUA=$(if $(CONFIG_COILGATE_LUA),ON,OFF)
 
 define Build/Prepare
 	$(INSTALL_DIR) $(PKG_BUILD_DIR)

@@ -1,0 +1,10 @@
+coilgate_library(profile COLD
+  SOURCES codec.cpp codec_check.cpp codec_number.cpp codec_script.cpp codec_text.cpp decimal.cpp exact.cpp
+  USES coilgate_base)
+
+if(COILGATE_LUA)
+  target_sources(coilgate_profile PRIVATE script.cpp script_library.cpp)
+  target_link_libraries(coilgate_profile PRIVATE Lua::lua)
+else()
+  target_sources(coilgate_profile PRIVATE script_absent.cpp)
+endif()
