@@ -94,7 +94,9 @@ Mismatch match_as(const Rule& rule, const Query& query, Mismatch ignored) {
     if (!rule.slave_id.empty() && ignored != slave_id && !How::slave_id(rule.slave_id, query))
         return slave_id;
     if (!rule.address.empty() && !How::address(rule.address, query.access)) return address;
-    if (!rule.applies_to(caller.door)) return via;
+    const bool denied_behind =
+        rule.action == Action::deny && !caller.behind.empty() && rule.applies_to(caller.behind);
+    if (!rule.applies_to(caller.door) && !denied_behind) return via;
     if (ignored != ip && !How::ip(rule.ip, query)) return ip;
     if (!rule.port.empty() && !How::port(rule.port, query)) return port;
     if (!rule.link.empty() && ignored != ip && !How::link(rule.link, query)) return link;

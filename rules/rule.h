@@ -61,6 +61,7 @@ struct Caller {
     std::optional<IpAddress> client;
     std::string peer;
     std::string role;
+    std::string behind;  ///< the door by which a write to a point has come; its deny rules apply too
 
     /// For logs: "scada 192.0.2.7".
     std::string to_string() const { return client ? door + " " + client->to_string() : door; }

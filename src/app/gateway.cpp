@@ -70,6 +70,8 @@ void Gateway::configure(const config::Config& config, const std::function<void()
     sweep();
     router_.configure(config);
     mqtt_.configure(config.mqtt);
+    points_.configure(config);
+    topics_.configure(config.mqtt);
 }
 
 void Gateway::sweep() {
@@ -95,6 +97,7 @@ void Gateway::when_open(std::function<void()> then) {
 
 void Gateway::stop(std::function<void()> stopped) {
     for (const auto& listener : listeners_) listener->stop_accepting();
+    points_.stop_polling();
     mqtt_.client().stop_listening();
     router_.stop(stop_grace, [this, stopped = std::move(stopped)] {
         wait_for([this] { return !busy(); }, 1s, [this, stopped] { mqtt_.client().leave(stopped); });

@@ -7,6 +7,8 @@
 #include "links/network.h"
 #include "listeners/listener.h"
 #include "mqtt/door.h"
+#include "points/points.h"
+#include "points/topics.h"
 #include "router/router.h"
 
 namespace coilgate::app {
@@ -29,6 +31,7 @@ public:
 
     router::Router& router() { return router_; }
     const router::Router& router() const { return router_; }
+    points::Points& points() { return points_; }
     const mqtt::Client& broker() const { return mqtt_.client(); }
     listeners::Condition condition(const config::Listener& settings) const;
 
@@ -45,6 +48,8 @@ private:
     links::Network network_{loop_, resolver_};
     router::Router router_{loop_, network_};
     mqtt::Door mqtt_{loop_, resolver_, router_};
+    points::Points points_{loop_, router_};
+    points::Topics topics_{loop_, mqtt_.client(), points_.store(), points_.writer()};
     Listeners listeners_;
     Listeners retired_;  // removed by a reload, and still answering what they had taken
     Timer sweep_timer_;

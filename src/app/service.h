@@ -30,6 +30,7 @@ private:
     const config::Config& config() const override { return config_; }
     report::Status status() const override;
     router::Router& router() override { return gateway_.router(); }
+    points::Points& points() override { return gateway_.points(); }
     bool begin_change() override;
     void end_change() override;
     void apply(const config::Config& config) override;

@@ -1,5 +1,6 @@
 #include "mqtt/client.h"
 
+#include <algorithm>
 #include <array>
 #include <cstdio>
 
@@ -72,7 +73,21 @@ void Client::sign_off() {
 }
 
 void Client::stop_listening() {
-    if (state_ == State::online && settings_->clean_session) connection_->unsubscribe(filter());
+    if (state_ != State::online || !settings_->clean_session) return;
+    connection_->unsubscribe(shared(settings_->request_topic));
+    for (const std::string& filter : guest_filters_) connection_->unsubscribe(shared(filter));
+}
+
+void Client::set_guest_filters(std::vector<std::string> filters) {
+    const auto before = std::exchange(guest_filters_, std::move(filters));
+    if (!accepted_ || leaving_) return;
+    for (const std::string& filter : before) {
+        if (std::ranges::find(guest_filters_, filter) == guest_filters_.end())
+            connection_->unsubscribe(shared(filter));
+    }
+    for (const std::string& filter : guest_filters_) {
+        if (std::ranges::find(before, filter) == before.end()) subscribe(filter);
+    }
 }
 
 /// Ends what there is, and goes on with the next settings.
@@ -80,6 +95,7 @@ void Client::start() {
     timer_.stop();
     lookup_.reset();
     connection_.reset();
+    accepted_ = false;
     state_ = State::away;
     leaving_ = false;
     // Not the status of before, which would now overwrite the new one.
@@ -141,30 +157,48 @@ void Client::accepted(bool session_present) {
     resumed_ = !settings_->clean_session;
     addresses_.clear();
     first_reason_.clear();
-    connection_->subscribe(filter());
+    accepted_ = true;
+    subscribing_.clear();
+    for (const std::string& filter : guest_filters_) subscribe(filter);
+    subscribe(settings_->request_topic);  // last, so that `online` says that all of them are there
 }
 
-std::string Client::filter() const {
+std::string Client::shared(const std::string& filter) const {
     const std::string& group = settings_->share_group;
-    return group.empty() ? settings_->request_topic
-                         : fmt::format("$share/{}/{}", group, settings_->request_topic);
+    return group.empty() ? filter : fmt::format("$share/{}/{}", group, filter);
 }
 
-void Client::subscribed() {
-    if (leaving_) return;
+void Client::subscribe(const std::string& filter) {
+    subscribing_[connection_->subscribe(shared(filter))] = filter;
+}
+
+void Client::subscribed(int id, std::string_view refusal) {
+    const auto asked = subscribing_.extract(id);
+    if (!asked || leaving_) return;
+    const bool of_requests = asked.mapped() == settings_->request_topic;
+    if (!refusal.empty()) {
+        const std::string text =
+            fmt::format("the broker refused the subscription to {}: {}", quote(asked.mapped()), refusal);
+        if (of_requests) return connection_->fail(text);
+        if (log_.admits(Level::warning, loop_.now())) log::write(Level::warning, "{}", text);
+    }
+    if (!of_requests) return;
     state_ = State::online;
     online_since_ = loop_.now();
     timer_.stop();
     trouble_.clear();
     if (log_.admits(Level::info, loop_.now())) {
         log::write(Level::info, "connected to the broker {} as {}, listening on {}",
-                   host_and_port(settings_->host, settings_->port), client_id_, filter());
+                   host_and_port(settings_->host, settings_->port), client_id_,
+                   shared(settings_->request_topic));
     }
     if (!connection_->publish({status_topic_, "online", true})) ++unconfirmed_;
+    if (guest_ != nullptr) guest_->connected();
     pump_timer_.soon();
 }
 
 void Client::closed(const std::string& reason) {
+    accepted_ = false;
     if (leaving_) return start();
     // A broker that accepts and then throws the client out, as for a client ID in use, still gets the
     // back-off.
@@ -201,21 +235,31 @@ void Client::published(std::string_view refusal) {
     if (!refusal.empty() && log_.admits(Level::warning, loop_.now()))
         log::write(Level::warning, "the broker refused a message: {}", refusal);
     if (unconfirmed_ > 0) --unconfirmed_;
-    if (leaving_ || !outbox_.empty()) pump_timer_.soon();
+    if (leaving_ || !outbox_.empty() || guest_waits_) pump_timer_.soon();
+}
+
+void Client::hand_over(const Outgoing& message, TimePoint now) {
+    const auto refusal = now > message.stale_at ? "it is too old by now" : connection_->publish(message);
+    if (!refusal) {
+        ++unconfirmed_;
+    } else if (log_.admits(Level::warning, now)) {
+        log::write(Level::warning, "dropped a message for {}: {}", quote(message.topic), *refusal);
+    }
 }
 
 void Client::pump() {
     if (state_ != State::online) return;
     const TimePoint now = loop_.now();
     for (; !outbox_.empty() && unconfirmed_ < most_unconfirmed; outbox_.pop_front()) {
-        const Outgoing& message = outbox_.front();
-        waiting_bytes_ -= weight(message);
-        const auto refusal = now > message.stale_at ? "it is too old by now" : connection_->publish(message);
-        if (!refusal) {
-            ++unconfirmed_;
-        } else if (log_.admits(Level::warning, now)) {
-            log::write(Level::warning, "dropped a message for {}: {}", quote(message.topic), *refusal);
-        }
+        waiting_bytes_ -= weight(outbox_.front());
+        hand_over(outbox_.front(), now);
+    }
+    // Only a part of the window, so that replies never wait long behind the guest.
+    for (guest_waits_ = guest_ != nullptr && !leaving_;
+         guest_waits_ && unconfirmed_ < most_unconfirmed / 4;) {
+        const auto message = guest_->next();
+        guest_waits_ = message.has_value();
+        if (message) hand_over(*message, now);
     }
     if (!leaving_ || !outbox_.empty() || unconfirmed_ > 0) return;
     state_ = State::away;

@@ -3,6 +3,7 @@
 
 #include <deque>
 #include <functional>
+#include <map>
 #include <optional>
 #include <random>
 
@@ -10,6 +11,21 @@
 #include "mqtt/connection.h"
 
 namespace coilgate::mqtt {
+
+/// Another user of the broker, with topics of its own.
+class Guest {
+public:
+    /// Returns false if the topic is not one of its own.
+    virtual bool received(const Incoming& message) = 0;
+    /// The broker may have lost what was retained.
+    virtual void connected() = 0;
+    /// What to publish next, if anything. It is asked only as fast as the broker takes it, so nothing piles
+    /// up.
+    virtual std::optional<Outgoing> next() = 0;
+
+protected:
+    ~Guest() = default;
+};
 
 class Client final : Connection::User, Pinned {
 public:
@@ -31,11 +47,17 @@ public:
     /// Publishes what waits, then `offline`, and disconnects. Calls `gone` within leave_time.
     void leave(std::function<void()> gone);
 
+    /// The guest outlives its use here.
+    void host(Guest* guest) { guest_ = guest; }
+    void set_guest_filters(std::vector<std::string> filters);
+    /// The guest has something to publish.
+    void wake() { pump_timer_.soon(); }
+
     void publish(Outgoing message);
     /// Whether the broker is so far behind that a further reply would have no room.
     bool overloaded() const { return waiting_bytes_ > most_waiting_bytes; }
 
-    /// The settings in force; valid in the receiver.
+    /// The settings in force; valid while a message is received or asked for.
     const config::Mqtt& settings() const { return *settings_; }
     bool online() const { return state_ == State::online; }
     /// Why not.
@@ -52,17 +74,26 @@ private:
     void on_timer();
     void pump();
     void sign_off();
-    std::string filter() const;
+    std::string shared(const std::string& filter) const;
+    void subscribe(const std::string& filter);
+    void hand_over(const Outgoing& message, TimePoint now);
 
     void accepted(bool session_present) override;
-    void subscribed() override;
-    void received(const Incoming& message) override { receiver_(message); }
+    void subscribed(int id, std::string_view refusal) override;
+    void received(const Incoming& message) override {
+        if (guest_ == nullptr || !guest_->received(message)) receiver_(message);
+    }
     void published(std::string_view refusal) override;
     void closed(const std::string& reason) override;
 
     io::Loop& loop_;
     io::Resolver& resolver_;
     Receiver receiver_;
+    Guest* guest_ = nullptr;
+    std::vector<std::string> guest_filters_;
+    std::map<int, std::string> subscribing_;
+    bool accepted_ = false;
+    bool guest_waits_ = false;
     std::minstd_rand random_{std::random_device{}()};
     std::string random_id_;
     std::optional<config::Mqtt> settings_;

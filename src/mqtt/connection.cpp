@@ -148,12 +148,11 @@ void Connection::set_callbacks() {
             self(pointer).fail(
                 fmt::format("the broker ended the session: {}", mosquitto_reason_string(code)));
     });
-    mosquitto_subscribe_callback_set(handle, [](mosquitto*, void* pointer, int, int count, const int* codes) {
-        if (count == 1 && codes[0] < 0x80) return self(pointer).user_.subscribed();
-        self(pointer).fail(fmt::format("the broker refused the subscription to {}: {}",
-                                       quote(self(pointer).settings_.request_topic),
-                                       mosquitto_reason_string(count > 0 ? codes[0] : 0x80)));
-    });
+    mosquitto_subscribe_callback_set(
+        handle, [](mosquitto*, void* pointer, int id, int count, const int* codes) {
+            const int code = count == 1 ? codes[0] : 0x80;
+            self(pointer).user_.subscribed(id, code < 0x80 ? "" : mosquitto_reason_string(code));
+        });
     mosquitto_message_v5_callback_set(handle, [](mosquitto*, void* pointer, const mosquitto_message* message,
                                                  const mosquitto_property* properties) {
         self(pointer).user_.received(to_incoming(*message, properties));
@@ -277,9 +276,11 @@ void Connection::disconnect() {
     if (check(mosquitto_disconnect(handle_.get()))) write_timer_.soon();
 }
 
-void Connection::subscribe(const std::string& filter) {
-    if (check(mosquitto_subscribe(handle_.get(), nullptr, filter.c_str(), settings_.request_qos)))
+int Connection::subscribe(const std::string& filter) {
+    int id = 0;
+    if (check(mosquitto_subscribe(handle_.get(), &id, filter.c_str(), settings_.request_qos)))
         write_timer_.soon();
+    return id;
 }
 
 void Connection::unsubscribe(const std::string& filter) {

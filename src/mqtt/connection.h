@@ -23,7 +23,8 @@ public:
     class User {
     public:
         virtual void accepted(bool session_present) = 0;
-        virtual void subscribed() = 0;
+        /// `refusal` is empty if it was granted.
+        virtual void subscribed(int id, std::string_view refusal) = 0;
         virtual void received(const Incoming& message) = 0;
         /// A message has been written or, above QoS 0, acknowledged or refused.
         virtual void published(std::string_view refusal) = 0;
@@ -43,7 +44,8 @@ public:
     void fail(std::string reason);
     void disconnect();
 
-    void subscribe(const std::string& filter);
+    /// Returns the ID that subscribed() will have.
+    int subscribe(const std::string& filter);
     void unsubscribe(const std::string& filter);
     /// Returns why not, if the library or the broker's limits refuse it.
     std::optional<std::string> publish(const Outgoing& message);

@@ -17,7 +17,4 @@ router::Target link_target(std::string_view link);
 void check_function(std::uint32_t function);
 void check_size(std::string_view payload);
 
-/// The words after "ERROR: ".
-std::string error_words(const router::Result& result);
-
 }  // namespace coilgate::payload

@@ -29,6 +29,9 @@ struct Order {
 /// Throws BadInput, having filled in as much of the envelope as could be read.
 Order parse(std::string_view payload, Envelope& envelope);
 
+/// The words after "ERROR: ".
+std::string error_words(const router::Result& result);
+
 std::string reply(const Envelope& envelope, const modbus::Pdu& request, const router::Result& result);
 
 }  // namespace coilgate::payload

@@ -51,6 +51,12 @@ Case read_case(const Inquiry& inquiry, const config::Config& config) {
         if (target.kind == Target::host) throw BadInput("a request through http cannot name a host");
         result.policy = config.http->policy;
         has_client = true;
+    } else if (inquiry.via == rules::points_door) {
+        const auto device = std::ranges::find(config.devices, result.order.unit, &config::Device::unit);
+        if (target.kind != Target::units || device == config.devices.end())
+            throw BadInput("through points, give 'router' as the link, and a device's unit");
+        result.policy = device->policy;
+        result.caller.behind = rules::mqtt_door;
     } else if (!inquiry.via.empty() && inquiry.via != rules::mqtt_door) {
         const config::Listener& listener = find_listener(inquiry.via, config);
         if (target.kind != Target::units && target.name != listener.link) {

@@ -81,6 +81,15 @@ Channel::Writes Channel::writes_to(modbus::UnitId unit) const {
     return sum;
 }
 
+void Channel::reserve(const Route& route, const Origin& origin) {
+    device_for(route).reservations.push_back(&origin);
+}
+
+void Channel::release(const Route& route, const Origin& origin) {
+    std::erase(device_for(route).reservations, &origin);
+    if (link_) link_->wake();
+}
+
 void Channel::write_begins(modbus::UnitId unit) {
     ++writes_;
     ++unit_writes_[unit].open;
@@ -94,6 +103,7 @@ void Channel::write_ends(modbus::UnitId unit) {
 
 const modbus::Pdu* Channel::cached(const Job& job) const {
     if (job.writes() || job.route.cache_for == Duration::zero()) return nullptr;
+    if (job.purpose == Purpose::read_back || job.purpose == Purpose::reserve) return nullptr;
     const Writes writes = writes_to(job.unit);
     if (writes.open > 0) return nullptr;
     return commons_.cache.find({job.device->id, job.read_key()}, writes.ended,
@@ -171,6 +181,7 @@ void Channel::take(Exchange& exchange) {
     job.state = Job::State::sent;
     job.version = writes_to(job.unit).ended;
     job.sent_at = now;
+    ++job.device->flights;
     job.wait = {};
     for (Job* each = &job; each != nullptr; each = each->rider) {
         each->was_sent = each->sent_here = true;
@@ -221,6 +232,7 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     const TimePoint now = commons_.clock.now();
     Device& device = *leader.device;
     std::erase(flights_, &leader);
+    --device.flights;
     if (commons_.diagnostics.enabled)
         stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at, now);
     if (aftermath.late_reply) hold(leader, now);

@@ -54,6 +54,10 @@ public:
     /// Takes back a job that is still queued.
     void withdraw(Job& job);
 
+    /// Between the two, once it is the origin's turn, the device gets no request but that origin's.
+    void reserve(const Route& route, const Origin& origin);
+    void release(const Route& route, const Origin& origin);
+
     /// From the one call to the other nothing is served from the unit's cache, and nothing older ever again.
     void write_begins(modbus::UnitId unit);
     void write_ends(modbus::UnitId unit);

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 #include "router/health.h"
 #include "router/job.h"
@@ -18,7 +19,13 @@ struct Device {
     TimePoint held_until;      ///< a late reply may come until then
     std::uint32_t jobs = 0;    ///< queued or sent
     bool awaits_link = false;  ///< a request has waited for the link since the device was last heard of
+    std::uint32_t flights = 0;
+    std::vector<const Origin*> reservations;  ///< the first is in force
 
+    /// Whether a reservation, or the wait for one to begin, keeps the job back.
+    bool reserved_against(const Job& job) const {
+        return !reservations.empty() && (reservations.front() != job.origin.get() || flights > 0);
+    }
     bool blocked(TimePoint now) const {
         return now < held_until || health.state() == Health::State::doubtful;
     }

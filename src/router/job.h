@@ -56,8 +56,8 @@ struct Job : Exchange {
     }
     /// Whether it may go to another route if this one fails before it is sent.
     bool may_fail_over() const {
-        return route.failover != nullptr &&
-               (!writes() || route.failover_writes != config::FailoverWrites::never);
+        return route.failover != nullptr && ((!writes() && purpose != Purpose::reserve) ||
+                                             route.failover_writes != config::FailoverWrites::never);
     }
 
     std::uint64_t ticket = 0;
@@ -66,6 +66,7 @@ struct Job : Exchange {
     Callback callback;  ///< empty once it is answered, or nobody waits for the answer
     modbus::UnitId asked{};
     Target target;
+    Purpose purpose = Purpose::request;
     rules::Action policy = rules::Action::deny;
     std::optional<Endpoint> named;  ///< the address of a `host` target
     TimePoint deadline;

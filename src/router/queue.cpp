@@ -1,5 +1,7 @@
 #include "router/queue.h"
 
+#include <algorithm>
+
 #include "router/device.h"
 #include "router/writes_ahead.h"
 
@@ -17,9 +19,10 @@ void Queue::add(Job& job, std::uint64_t epoch, bool front) {
     job.place = lane.jobs.insert(front ? lane.jobs.begin() : lane.jobs.end(), &job);
     job.state = Job::State::queued;
     ++size_;
+    if (job.purpose == Purpose::poll) ++polls_;
     if (job.writes()) {
         ++lane.writes;
-    } else if (job.route.link->share_reads) {
+    } else if (job.route.link->share_reads && job.purpose != Purpose::reserve) {
         job.offer = offers_.emplace(std::tuple{job.device, job.read_key(), epoch}, &job);
     }
 }
@@ -29,6 +32,7 @@ void Queue::remove(Job& job) {
     Lane& lane = *slot->second;
     lane.jobs.erase(job.place);
     --size_;
+    if (job.purpose == Purpose::poll && --polls_ == 0) since_poll_ = 0;
     if (job.writes()) --lane.writes;
     if (job.offer) offers_.erase(*job.offer);
     job.offer.reset();
@@ -38,17 +42,23 @@ void Queue::remove(Job& job) {
 }
 
 Job* Queue::next(TimePoint now) const {
+    const bool polls_due = since_poll_ >= requests_per_poll;
+    Job* fallback = nullptr;
     for (const Lane& lane : lanes_) {
         WritesAhead ahead;
         for (Job* job : lane.jobs) {
             // The timer of a job past its deadline is due, but the link's may have come first.
-            const bool ready =
-                job->state == Job::State::queued && now < job->deadline && !job->device->blocked(now);
-            if (ready && !ahead.hold(job->writes(), job->unit)) return job;
+            const bool ready = job->state == Job::State::queued && now < job->deadline &&
+                               !job->device->blocked(now) && !job->device->reserved_against(*job);
+            if (ready && !ahead.hold(job->writes(), job->unit)) {
+                if ((job->purpose == Purpose::poll) == polls_due) return job;
+                if (fallback == nullptr) fallback = job;
+                break;
+            }
             if (job->writes()) ahead.add(job->unit);
         }
     }
-    return nullptr;
+    return fallback;
 }
 
 bool Queue::behind_own_write(const Job& job) const {
@@ -63,6 +73,8 @@ bool Queue::behind_own_write(const Job& job) const {
 
 void Queue::take(Job& job, TimePoint now) {
     lanes_.splice(lanes_.end(), lanes_, lane_of_.at(job.origin.get()));
+    since_poll_ =
+        job.purpose != Purpose::poll && polls_ > 0 ? std::min(since_poll_ + 1, requests_per_poll) : 0;
     job.state = Job::State::sent;
     if (job.writes()) return;
     if (!job.offer) return remove(job);

@@ -13,6 +13,8 @@ class Queue {
 public:
     static constexpr std::size_t most_per_origin = 2048;
     static constexpr std::size_t most_per_link = 4096;
+    /// A poll that waits gets its turn after this many other requests.
+    static constexpr std::size_t requests_per_poll = 8;
 
     /// An origin's first request always has room, so that no flood shuts another origin out.
     bool has_room(const Job& job) const;
@@ -45,6 +47,8 @@ private:
     std::map<const Origin*, Lanes::iterator> lane_of_;
     SharedReads offers_;
     std::size_t size_ = 0;
+    std::size_t polls_ = 0;
+    std::size_t since_poll_ = 0;
 };
 
 }  // namespace coilgate::router

@@ -22,12 +22,24 @@ struct Target {
     std::uint16_t port = 0;
 };
 
+/// All but `request` are the gateway's own reads, which no rule applies to.
+enum class Purpose : std::uint8_t {
+    request,
+    poll,       ///< other requests go first
+    read_back,  ///< never from the cache
+    /// The first half of a read, change and write: never from the cache, and from here to the end of its
+    /// session the device is the session's alone. The session's later requests go to the very device that
+    /// answered.
+    reserve,
+};
+
 struct Request {
     Target target;
     modbus::UnitId unit{};
     modbus::Pdu pdu;
     TimePoint deadline;
     rules::Action policy = rules::Action::deny;  ///< decides where no rule does
+    Purpose purpose = Purpose::request;
 };
 
 enum class Failure : std::uint8_t {

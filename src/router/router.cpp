@@ -51,6 +51,7 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
     job.callback = std::move(callback);
     job.target = std::move(request.target);
     job.policy = request.policy;
+    job.purpose = request.purpose;
     job.asked = request.unit;
     job.pdu = request.pdu;
     job.deadline = request.deadline;
@@ -116,7 +117,9 @@ bool Router::admit_host(Job& job, const Names::Answer& answer) {
 }
 
 bool Router::admit(Job& job, std::optional<Route> route) {
-    auto refusal = gate_.admit(job, route ? &*route : nullptr, commons_.clock.now());
+    std::optional<Result> refusal;
+    if (job.purpose == Purpose::request)
+        refusal = gate_.admit(job, route ? &*route : nullptr, commons_.clock.now());
     if (!refusal && !route)
         refusal = {Failure::no_route, fmt::format("no unit has the logical ID {}", number(job.asked))};
     if (!refusal && job.named && !routes_.connect(*route, *job.named))
@@ -132,7 +135,32 @@ bool Router::admit(Job& job, std::optional<Route> route) {
     for (const Route* each = &job.first; each != nullptr && job.writes(); each = each->failover) {
         each->channel->write_begins(each->physical);
     }
-    return true;
+    return !job.origin->reserved || follow_reservation(job);
+}
+
+bool Router::follow_reservation(Job& job) {
+    const Route& reserved = *job.origin->reserved;
+    const Route* route = &job.first;
+    while (route != nullptr && (route->channel != reserved.channel || route->physical != reserved.physical ||
+                                route->line != reserved.line))
+        route = route->failover;
+    std::optional<Result> refusal =
+        Result{Failure::no_route, "the unit was mapped anew between the read and the write"};
+    if (route != nullptr) {
+        job.route = *route;
+        job.route.failover = nullptr;
+        refusal = objection(job);
+    }
+    if (refusal) end(job, *refusal);
+    return !refusal;
+}
+
+void Router::reserve(Origin& origin, const Route* route) {
+    if (origin.reserved) origin.reserved->channel->release(*origin.reserved, origin);
+    origin.reserved.reset();
+    if (route == nullptr) return;
+    origin.reserved = Route{.channel = route->channel, .physical = route->physical, .line = route->line};
+    route->channel->reserve(*route, origin);
 }
 
 void Router::dispatch(Job& job) {
@@ -142,6 +170,7 @@ void Router::dispatch(Job& job) {
     }
     job.stats = job.route.channel->stats_of(job.route);
     if (job.stats) job.stats->count_request(commons_.clock.now());
+    if (job.purpose == Purpose::reserve) reserve(*job.origin, &job.route);
     job.route.channel->submit(job);
 }
 
@@ -176,7 +205,7 @@ std::optional<Result> Router::objection(const Job& job) {
         return Result{Failure::unreachable, "the link to that host has moved to another address",
                       EHOSTUNREACH};
     }
-    return gate_.recheck(job);
+    return job.purpose == Purpose::request ? gate_.recheck(job) : std::nullopt;
 }
 
 void Router::answer(Job& job, const Result& result) {
@@ -209,6 +238,7 @@ void Router::end(Job& job, const Result& result) {
 }
 
 void Router::cancel(Origin& origin, std::optional<std::uint64_t> ticket) {
+    if (!ticket) reserve(origin, nullptr);
     for (auto next = jobs_.begin(); next != jobs_.end() && origin.jobs > 0;) {
         Job& job = *next++;
         if (job.origin.get() != &origin || (ticket && job.ticket != ticket)) continue;

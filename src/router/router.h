@@ -51,6 +51,9 @@ private:
     void name_resolved(const std::string& name, const Names::Answer& answer);
     bool admit_host(Job& job, const Names::Answer& answer);
     bool admit(Job& job, std::optional<Route> route);
+    bool follow_reservation(Job& job);
+    /// Gives up the origin's reservation, and makes a new one unless `route` is null.
+    static void reserve(Origin& origin, const Route* route);
     void dispatch(Job& job);
     void alarm(Job& job);
     void returned(Job& job, const Result& result) override;

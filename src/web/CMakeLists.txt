@@ -8,6 +8,6 @@ add_custom_command(OUTPUT embedded.cpp
 
 coilgate_library(web COLD
   SOURCES access.cpp assets.cpp editor.cpp embedded.cpp http.cpp password.cpp site.cpp
-  USES coilgate_io coilgate_manage coilgate_report PkgConfig::event_tls)
+  USES coilgate_io coilgate_manage coilgate_points PkgConfig::event_tls)
 set_source_files_properties(site.cpp PROPERTIES COMPILE_DEFINITIONS COILGATE_VERSION="${PROJECT_VERSION}")
 set_source_files_properties(embedded.cpp PROPERTIES COMPILE_OPTIONS -Wno-overlength-strings)

@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "points/points.h"
 #include "report/status.h"
 
 namespace coilgate::web {
@@ -18,6 +19,7 @@ public:
     virtual const config::Config& config() const = 0;
     virtual report::Status status() const = 0;
     virtual router::Router& router() = 0;
+    virtual points::Points& points() = 0;
 
     /// From a begin_change() that returns true to end_change(), nobody else changes the configuration.
     virtual bool begin_change() = 0;

@@ -37,7 +37,8 @@ Response session(bool read_only) {
                                 json_string(name.data()), read_only)};
 }
 
-report::Inquiry read_inquiry(const std::string& body) {
+/// Reads an object of strings into the members that are given.
+void read_members(const std::string& body, const std::map<std::string_view, std::string*>& members) {
     if (body.size() > 2 * payload::max_payload) throw BadInput("the body is too long for a request");
     const auto object = nlohmann::json::parse(
         body,
@@ -46,17 +47,20 @@ report::Inquiry read_inquiry(const std::string& body) {
         },
         false);
     if (!object.is_object()) throw BadInput("the body is not a JSON object");
-    report::Inquiry inquiry;
-    const std::map<std::string_view, std::string*> members{{"request", &inquiry.request},
-                                                           {"via", &inquiry.via},
-                                                           {"client", &inquiry.client},
-                                                           {"role", &inquiry.role}};
     for (auto each = object.begin(); each != object.end(); ++each) {
         const auto member = members.find(each.key());
         if (member == members.end()) throw BadInput("unknown member " + quote(each.key()));
         if (!each->is_string()) throw BadInput(each.key() + " must be a string");
         *member->second = each->get<std::string>();
     }
+}
+
+report::Inquiry read_inquiry(const std::string& body) {
+    report::Inquiry inquiry;
+    read_members(body, {{"request", &inquiry.request},
+                        {"via", &inquiry.via},
+                        {"client", &inquiry.client},
+                        {"role", &inquiry.role}});
     return inquiry;
 }
 
@@ -99,6 +103,9 @@ void Site::get(const CallPtr& call) {
         return call->reply({200, metrics_text(host_.status()), "text/plain; version=0.0.4; charset=utf-8"});
     if (path == "/get_routing_config") return editor_.show(call, manage::routing_json);
     if (path == "/api/rules") return editor_.show(call, manage::rules_json);
+    if (path == "/api/points")
+        return call->reply(
+            {.body = host_.points().to_json(host_.config(), std::chrono::system_clock::now())});
     if (path == "/api/serial_ports") return call->reply(serial_ports());
     if (path == "/api/session") return call->reply(session(access_.read_only()));
     if (path == "/login" || path == "/login.html")
@@ -116,6 +123,7 @@ void Site::post(const CallPtr& call, std::string body) {
     if (path == "/logout") return access_.log_out(*call);
     if (path == "/api/explain") return call->reply(explain(body));
     if (path == "/api/test") return test(call, body);
+    if (path == "/api/points") return write_point(call, body);
     if (path != "/set_routing_config" && path != "/api/rules")
         return call->reply(error(404, "nothing can be posted to " + quote(path)));
     if (access_.read_only()) return call->reply(read_only_refusal());
@@ -134,6 +142,24 @@ Response Site::explain(const std::string& body) {
     return {.body = fmt::format("{{\"allowed\":{},\"rule\":{},\"text\":{}}}\n", explanation.allowed,
                                 explanation.rule ? json_string(*explanation.rule) : "null",
                                 text.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace))};
+}
+
+void Site::write_point(const CallPtr& call, const std::string& body) {
+    if (access_.read_only()) return call->reply(read_only_refusal());
+    std::string name;
+    std::string point;
+    std::string value;
+    read_members(body, {{"device", &name}, {"point", &point}, {"value", &value}});
+    const points::DevicePtr device = host_.points().store().find(name);
+    if (!device) throw BadInput("there is no device " + quote(name));
+    const auto wanted = call->work = std::make_shared<bool>();
+    host_.points().writer().write(
+        device, point, value, {std::string(rules::http_door), call->client, host_.config().http->policy},
+        [call](const std::optional<std::string>& failure) {
+            call->reply({.body = failure ? "{\"ok\":false,\"error\":" + json_string(*failure) + "}\n"
+                                         : "{\"ok\":true}\n"});
+        },
+        wanted);
 }
 
 void Site::test(const CallPtr& call, const std::string& body) {

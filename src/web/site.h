@@ -19,6 +19,7 @@ private:
     void get(const CallPtr& call);
     void post(const CallPtr& call, std::string body);
     Response explain(const std::string& body);
+    void write_point(const CallPtr& call, const std::string& body);
     void test(const CallPtr& call, const std::string& body);
 
     Clock& clock_;

@@ -1,0 +1,15 @@
+// Home Assistant's MQTT discovery: https://www.home-assistant.io/integrations/mqtt/#mqtt-discovery
+#pragma once
+
+#include <string>
+
+#include "config/model.h"
+
+namespace coilgate::points {
+
+std::string discovery_topic(const std::string& prefix, const config::Device& device,
+                            const profile::Point& point);
+std::string discovery_payload(const std::string& prefix, const std::string& status_topic,
+                              const config::Device& device, const profile::Point& point);
+
+}  // namespace coilgate::points

@@ -1,0 +1,64 @@
+#include "points/points.h"
+
+#include <array>
+
+#include "base/text.h"
+
+namespace coilgate::points {
+namespace {
+
+std::string point_json(const profile::Point& point, const PointState& state, long long updated) {
+    constexpr std::array<std::string_view, 8> kinds{"number", "boolean", "state", "time",
+                                                    "text",   "hex",     "array", "scripted"};
+    const auto bound = [](const std::optional<profile::Decimal>& each) {
+        return each ? json_string(each->to_string()) : "null";
+    };
+    std::string states;
+    for (const profile::State& each : point.states)
+        states += (states.empty() ? "" : ",") + json_string(each.name);
+    return fmt::format(
+        R"({{"name":{},"value":{},"quality":"{}","detail":{},"updated_ms":{},"kind":"{}","unit":{},"writable":{},"poll":{},)"
+        R"("min":{},"max":{},"states":[{}],"function":{},"address":{},"quantity":{}}})",
+        json_string(point.name), state.value ? json_string(state.value->text) : "null",
+        name_of(state.quality), json_string(state.detail ? *state.detail : ""),
+        state.raw.empty() ? 0 : updated, kinds.at(static_cast<std::size_t>(kind_of(point))),
+        json_string(point.unit), point.writable, point.poll, bound(point.min), bound(point.max), states,
+        static_cast<unsigned>(point.table), point.address, point.quantity);
+}
+
+}  // namespace
+
+void Points::configure(const config::Config& config) {
+    if (store_.configure(config)) poller_.emplace(clock_, router_, store_, report::plan_reads(config));
+}
+
+std::string Points::to_json(const config::Config& config,
+                            std::chrono::system_clock::time_point wall_time) const {
+    const TimePoint now = clock_.now();
+    const auto stamp = [&](TimePoint time) {
+        return milliseconds(wall_time.time_since_epoch() - (now - time));
+    };
+    std::string text = fmt::format(R"({{"now_ms":{},"devices":[)", stamp(now));
+    for (const DevicePtr& device : store_.devices()) {
+        const profile::Profile& profile = *device->settings.profile;
+        if (text.back() != '[') text += ',';
+        text += fmt::format(
+            R"({{"name":{},"unit":{},"model":{},"manufacturer":{},"online":{},"update_delay_ms":{},"fail_rate":{:.3g},"points":[)",
+            json_string(device->settings.name), number(device->settings.unit), json_string(profile.name),
+            json_string(profile.manufacturer),
+            !device->online   ? "null"
+            : *device->online ? "true"
+                              : "false",
+            milliseconds(device->update_delay()), device->fail_rate());
+        for (std::size_t index = 0; index < device->states.size(); ++index) {
+            const PointState& state = device->states[index];
+            text += (index > 0 ? "," : "") + point_json(device->point(index), state, stamp(state.updated));
+        }
+        text += "]}";
+    }
+    text += R"(],"plan":)" +
+            plan_json(config, poller_ ? poller_->reads() : std::vector<report::PlannedRead>()) + "}\n";
+    return text;
+}
+
+}  // namespace coilgate::points

@@ -1,0 +1,148 @@
+#include "points/writer.h"
+
+#include "base/text.h"
+#include "modbus/request.h"
+#include "payload/payload.h"
+
+namespace coilgate::points {
+namespace {
+
+using router::Purpose;
+using router::Result;
+
+modbus::Pdu read_of(const profile::Point& point) {
+    return modbus::make_read(static_cast<std::uint8_t>(point.table), point.address, point.quantity);
+}
+
+modbus::Pdu write_of(const profile::Profile& profile, const profile::Point& point, const Raw& values) {
+    using enum modbus::Function;
+    const bool coils = is_bits(point.table);
+    const bool single =
+        values.size() == 1 && (coils ? profile.single_coil_writes : profile.single_register_writes);
+    return modbus::make_write(
+        coils ? (single ? write_coil : write_coils) : (single ? write_register : write_registers),
+        point.address, values);
+}
+
+std::string reason(const Result& result) {
+    return payload::error_words(result) +
+           (result.failure == router::Failure::none || result.failure == router::Failure::stopping
+                ? ""
+                : ": " + result.detail);
+}
+
+}  // namespace
+
+void Writer::write(const DevicePtr& device, std::string_view point, std::string_view text,
+                   const Source& source, Done done, std::optional<std::weak_ptr<void>> wanted) {
+    const auto index = device->find(point);
+    if (!index) return done("there is no point " + quote(point));
+    if (!device->point(*index).writable) return done("the point is read-only");
+    if (text.size() > payload::max_payload) return done("the value is too long");
+    if (lanes_[device->settings.unit].tasks.size() >= most_waiting) return done("Too many requests");
+    Raw raw;
+    try {
+        raw = profile::encode(device->point(*index), text);
+    } catch (const BadInput& fault) {
+        return done(fault.what());
+    }
+    enqueue({device, *index, std::move(raw), source, clock_.now() + std::min(source.time, write_time),
+             std::move(done), std::move(wanted)});
+}
+
+void Writer::enqueue(Task task) {
+    Lane& lane = lanes_[task.device->settings.unit];
+    lane.tasks.push_back(std::move(task));
+    if (lane.tasks.size() == 1) start(lane);
+}
+
+void Writer::start(Lane& lane) {
+    const Task& task = lane.tasks.front();
+    if (task.device->removed)
+        return finish(lane, "the device was changed by a reload before the write was sent");
+    if (task.wanted && task.wanted->expired()) return finish(lane, "its client has gone");
+    // A repeat is void if the point has come right or was written anew while it waited.
+    const auto& wanted = task.device->states[task.index].wanted;
+    if (!task.done && (!wanted || *wanted != task.raw)) return finish(lane, std::nullopt);
+
+    lane.session.emplace(router_, rules::Caller{.door = std::string(rules::points_door),
+                                                .client = task.source.client,
+                                                .behind = task.source.door});
+    if (!task.point().bit) return send(lane, task.raw);
+    submit(lane, read_of(task.point()), Purpose::reserve, [this, &lane, &task](const Result& result) {
+        if (!result.succeeded()) return finish(lane, reason(result));
+        send(lane, {with_bit(task.point(), result.pdu.word(2), task.raw)});
+    });
+}
+
+void Writer::submit(Lane& lane, const modbus::Pdu& pdu, Purpose purpose,
+                    std::function<void(const Result&)> then) {
+    const Task& task = lane.tasks.front();
+    const config::Device& settings = task.device->settings;
+    const auto policy = task.source.policy == rules::Action::deny ? rules::Action::deny : settings.policy;
+    const TimePoint deadline = purpose == Purpose::read_back ? clock_.now() + write_time : task.deadline;
+    lane.session->submit({{}, settings.unit, pdu, deadline, policy, purpose}, std::move(then));
+}
+
+void Writer::send(Lane& lane, const Raw& registers) {
+    const Task& task = lane.tasks.front();
+    submit(lane, write_of(*task.device->settings.profile, task.point(), registers), Purpose::request,
+           [this, &lane, &task](const Result& result) {
+               // Whatever may have reached the device replaces the value before it, which must not come back
+               // by a repeat.
+               const bool unsent = result.failure == router::Failure::refused ||
+                                   result.failure == router::Failure::rate_limited;
+               if (!unsent || !task.done) {
+                   store_.expect(*task.device, task.index, nullptr);
+                   repeats_.erase({task.device.get(), task.index});
+               }
+               if (!result.succeeded()) return finish(lane, reason(result));
+               if (result.broadcast || (!task.point().poll && task.point().verify == profile::Verify::no))
+                   return finish(lane, std::nullopt);
+               read_back(lane);
+           });
+}
+
+void Writer::read_back(Lane& lane) {
+    const Task& task = lane.tasks.front();
+    const modbus::Pdu request = read_of(task.point());
+    submit(lane, request, Purpose::read_back, [this, &lane, &task, request](const Result& result) {
+        const profile::Verify verify = task.point().verify;
+        if (!result.succeeded()) {
+            return finish(lane, verify == profile::Verify::yes
+                                    ? std::optional("written, but not read back: " + reason(result))
+                                    : std::nullopt);
+        }
+        const Raw raw = modbus::read_values(request, result.pdu);
+        const bool differs = verify != profile::Verify::no && !holds(task.point(), raw, task.raw);
+        if (differs) {
+            store_.expect(*task.device, task.index, &task.raw);
+            repeat_later(task);
+        }
+        store_.read(*task.device, task.index, raw);
+        const bool fails = differs && verify == profile::Verify::yes && task.done;
+        finish(lane, fails ? std::optional("written, but it reads back differently") : std::nullopt);
+    });
+}
+
+void Writer::repeat_later(const Task& task) {
+    const std::pair key{static_cast<const Device*>(task.device.get()), task.index};
+    Task repeat{task.device, task.index, task.raw, task.source};
+    const auto fire = [this, key, repeat = std::move(repeat)]() mutable {
+        repeats_.erase(key);
+        repeat.deadline = clock_.now() + write_time;
+        enqueue(std::move(repeat));
+    };
+    repeats_.try_emplace(key, clock_, fire).first->second.start(task.device->unit.health.offline_interval);
+}
+
+void Writer::finish(Lane& lane, const std::optional<std::string>& failure) {
+    const Task task = std::move(lane.tasks.front());
+    lane.session.reset();
+    lane.tasks.pop_front();
+    if (!task.done && failure && !task.device->removed) store_.expect(*task.device, task.index, nullptr);
+    if (task.done) task.done(failure);
+    if (!lane.tasks.empty() && !lane.session) start(lane);
+}
+
+}  // namespace coilgate::points

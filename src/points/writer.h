@@ -1,0 +1,70 @@
+// Writes to points: one at a time for each unit, each with its read before and after where it needs them.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <map>
+
+#include "points/store.h"
+#include "router/session.h"
+
+namespace coilgate::points {
+
+class Writer : Pinned {
+public:
+    static constexpr std::size_t most_waiting = 64;
+    static constexpr Duration write_time = 10s;
+
+    /// Who asks, beside the door `points` itself.
+    struct Source {
+        std::string door;
+        std::optional<IpAddress> client;
+        rules::Action policy = rules::Action::allow;
+        Duration time = write_time;
+    };
+    /// Gets nothing for a success, and else the reason.
+    using Done = std::function<void(const std::optional<std::string>& failure)>;
+
+    Writer(Clock& clock, router::Router& router, Store& store)
+        : clock_(clock), router_(router), store_(store) {}
+
+    /// Calls `done` once, possibly within this call. With a `wanted` that expires, the write is dropped
+    /// unless begun.
+    void write(const DevicePtr& device, std::string_view point, std::string_view text, const Source& source,
+               Done done, std::optional<std::weak_ptr<void>> wanted = std::nullopt);
+
+private:
+    struct Task {
+        DevicePtr device;
+        std::size_t index = 0;
+        Raw raw;
+        Source source;
+        TimePoint deadline;
+        Done done;  ///< empty for a repeat
+        std::optional<std::weak_ptr<void>> wanted;
+
+        const profile::Point& point() const { return device->point(index); }
+    };
+
+    struct Lane {
+        std::deque<Task> tasks;
+        std::optional<router::Session> session;  // of the first task
+    };
+
+    void enqueue(Task task);
+    void start(Lane& lane);
+    void submit(Lane& lane, const modbus::Pdu& pdu, router::Purpose purpose,
+                std::function<void(const router::Result&)> then);
+    void send(Lane& lane, const Raw& registers);
+    void read_back(Lane& lane);
+    void repeat_later(const Task& task);
+    void finish(Lane& lane, const std::optional<std::string>& failure);
+
+    Clock& clock_;
+    router::Router& router_;
+    Store& store_;
+    std::map<modbus::UnitId, Lane> lanes_;
+    std::map<std::pair<const Device*, std::size_t>, Timer> repeats_;
+};
+
+}  // namespace coilgate::points
