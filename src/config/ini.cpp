@@ -9,6 +9,7 @@ namespace coilgate::config {
 namespace {
 
 constexpr auto npos = std::string_view::npos;
+constexpr std::string_view no_break_space = "\xC2\xA0";  // as text pasted from a web page has it
 
 bool is_script(std::string_view key) { return key == "decode" || key == "encode"; }
 bool is_comment(std::string_view text) { return text.starts_with(';') || text.starts_with('#'); }
@@ -49,8 +50,13 @@ bool holds_state(std::string_view text) {
 }
 
 /// The part of a value that stands on one line.
-std::string_view value_of(std::string_view key, std::string_view text) {
+std::string value_of(std::string_view key, std::string_view text) {
+    std::string spaced;
     if (!is_script(key)) {
+        spaced = text;
+        for (auto at = spaced.find(no_break_space); at != npos; at = spaced.find(no_break_space, at))
+            spaced.replace(at, no_break_space.size(), " ");
+        text = spaced;
         const std::size_t comment = comment_in(key, text);
         if (key == "states" && holds_state(text.substr(comment))) {
             throw BadInput(
@@ -67,7 +73,7 @@ std::string_view value_of(std::string_view key, std::string_view text) {
             throw BadInput(
                 fmt::format("{}: {} is not printable UTF-8; save the file as UTF-8", key, quote(word)));
     }
-    return trim(text);
+    return std::string(trim(text));
 }
 
 class Reader {
@@ -83,7 +89,7 @@ public:
             if (open_indent_ != npos && indent > open_indent_) return go_on(text);
             if (text.empty() || is_comment(text)) return;
             open_indent_ = npos;
-            if (text.substr(0, text.find('=')).find("\xC2\xA0") != npos)
+            if (text.substr(0, text.find('=')).find(no_break_space) != npos)
                 throw BadInput("the line holds a no-break space; use an ordinary one");
             if (text[0] == '[') return begin_section(text);
             add_entry(text, indent);

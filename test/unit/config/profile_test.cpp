@@ -87,7 +87,8 @@ TEST(Profile, ReadsTheSameHoweverItWasSaved) {
     const std::string comment = "; " + std::string(5000, 'x');
     for (const std::string& text : std::vector<std::string>{
              "\xEF\xBB\xBF" + plain, encode_text({Encoding::utf16_little, "\xEF\xBB\xBF", plain}),
-             encode_text({Encoding::utf16_big, "", plain}), "# 20 \xB0\n" + comment + "\n" + plain,
+             encode_text({Encoding::utf16_big, "", plain}), fmt::format("# 20 \xB0\n{}\n{}", comment, plain),
+             "[device]\nname =\xC2\xA0M\n[t]\ntable = input\naddress = 10\xC2\xA0\nunit = °C",
              "[device]\r\nname = M\r\n[t]\r\ntable = input\r\naddress = 10\r\nunit = °C",
              "[ Device ]\nNAME: M\n[t]\nTable=INPUT\nAddress=0XA\nunit=\"°C\"\n",
              "[device]\n  name = M\n  [t] ; t\n\ttable = input #4\n\t\taddress = 10 " + comment +
@@ -151,8 +152,10 @@ TEST(Profile, EachFaultHasOneMessageWithItsLineAndCause) {
              {with("type = string\nquantity = 121"), 1, "too long for one read"},
              {with("type = string\nquantity = 124\nwritable = 1"), 4, "too long for one write"},
              {with("scale = 0"), 3, "must not be 0"},
-             {with(verified + "type = int32\n[q]\nreference = 40002\n" + verified), 6, "'p' and 'q' overlap"},
-             {with(verified + "bit = 1\n[q]\nreference = 40001\nbit = 1\n" + verified), 6, "overlap"}}) {
+             {with(fmt::format("{0}type = int32\n[q]\nreference = 40002\n{0}", verified)), 6,
+              "'p' and 'q' overlap"},
+             {with(fmt::format("{0}bit = 1\n[q]\nreference = 40001\nbit = 1\n{0}", verified)), 6,
+              "overlap"}}) {
         const std::string problems = problems_of(text);
         EXPECT_TRUE(problems.starts_with(fmt::format("f:{}: error: ", line))) << problems;
         EXPECT_NE(problems.find(cause), std::string::npos) << cause << " is not in " << problems;
