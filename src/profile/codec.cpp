@@ -60,12 +60,15 @@ Registers encode_number(const Point& point, const Number& value) {
         }
         convert(value, *point.as);
     }
-    const Number raw = unscale(point, value);
-    if (!is_scaled(point)) return write_raw(point, raw);
+    const Number exact = unscale(point, value);
+    if (!is_scaled(point)) return write_raw(point, exact);
+    const Number raw = holds_float(point) ? exact : Number{exact.finite.rounded(), exact.infinity};
     try {
         Registers registers = write_raw(point, raw);
-        // Rounding must not carry a value past its bound.
-        if (!holds_float(point)) check_bounds(point, scale(point, raw));
+        if (holds_float(point)) return registers;
+        // Rounding must carry a value neither past its bound nor, from outside, to the end of the range.
+        check_bounds(point, scale(point, raw));
+        write_raw(point, {exact.finite.away_from_zero()});
         return registers;
     } catch (const BadInput& error) {
         throw BadInput(

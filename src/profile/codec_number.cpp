@@ -145,8 +145,7 @@ Number unscale(const Point& point, const Number& value) {
     if (value.infinity != 0) return scaled_infinity(point, value.infinity);
     Exact raw = point.negate ? -value.finite : value.finite;
     if (!is_scaled(point)) return {raw};
-    raw = (raw + -Exact(point.offset)).divided_by(Exact(point.scale));
-    return {holds_float(point) ? raw : raw.rounded()};
+    return {(raw + -Exact(point.offset)).divided_by(Exact(point.scale))};
 }
 
 void check_bounds(const Point& point, const Number& value) {

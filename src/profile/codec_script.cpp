@@ -42,7 +42,8 @@ Datum raw_datum(const Point& point, RegisterView raw) {
     try {
         const Number number = read_raw(point, raw);
         if (holds_bits(point) || point.type == Type::boolean) return !number.finite.zero();
-        return to_datum(number);
+        // A whole float must stay one, since Lua's integers wrap.
+        return holds_float(point) ? Datum(number.to_value().number.value_or(0)) : to_datum(number);
     } catch (const BadInput&) {
         return {};
     }

@@ -143,6 +143,10 @@ Exact Exact::shifted(int places) const { return {digits_, exponent_ + places, ne
 
 Exact Exact::rounded() const { return rounded_to_digits(length() + exponent_); }
 
+Exact Exact::away_from_zero() const {
+    return is_whole() ? *this : (*this + Exact("5", -1, negative_)).rounded();
+}
+
 Exact Exact::rounded_to_digits(int count) const {
     if (count >= length()) return *this;
     if (count < 0) return {};

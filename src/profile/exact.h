@@ -37,6 +37,8 @@ public:
     Exact shifted(int places) const;
     /// To the nearest whole number; a half goes away from zero.
     Exact rounded() const;
+    /// The next whole number that is no nearer to zero.
+    Exact away_from_zero() const;
     Exact rounded_to_digits(int count) const;
 
     // Each gives nothing if the type cannot hold the number.

@@ -59,7 +59,21 @@ void Devices::set(UnitId unit, Table table, std::uint32_t address, std::span<con
     }
 }
 
+std::vector<std::uint16_t> Devices::get(UnitId unit, Table table, std::uint32_t address,
+                                        std::uint32_t count) const {
+    const modbus_mapping_t& tables = *tables_.at(unit);
+    if (table == Table::coil || table == Table::discrete) {
+        const std::uint8_t* first =
+            (table == Table::coil ? tables.tab_bits : tables.tab_input_bits) + address;
+        return {first, first + count};
+    }
+    const std::uint16_t* first =
+        (table == Table::holding ? tables.tab_registers : tables.tab_input_registers) + address;
+    return {first, first + count};
+}
+
 Reaction Devices::serve(UnitId unit, const Pdu& request) {
+    if (update_) update_();
     Reaction reaction{Pdu::exception_reply(request.function(), Exception::gateway_target_failed), now()};
     if (has(unit)) {
         reaction.due += behaviour_.delay;

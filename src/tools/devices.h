@@ -1,6 +1,7 @@
 // The simulated devices: their tables, their delay and their faults, whatever the transport.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -34,6 +35,10 @@ public:
     bool has(modbus::UnitId unit) const { return tables_.contains(unit); }
     /// The unit must exist, and the values must fit.
     void set(modbus::UnitId unit, Table table, std::uint32_t address, std::span<const std::uint16_t> values);
+    std::vector<std::uint16_t> get(modbus::UnitId unit, Table table, std::uint32_t address,
+                                   std::uint32_t count) const;
+    /// `update` may change the tables before each request is served.
+    void before_serving(std::function<void()> update) { update_ = std::move(update); }
 
     /// Carries out a request. One for a unit that is not here gets exception 0x0B.
     Reaction serve(modbus::UnitId unit, const modbus::Pdu& request);
@@ -47,6 +52,7 @@ private:
 
     std::map<modbus::UnitId, Tables> tables_;
     Behaviour behaviour_;
+    std::function<void()> update_;
     std::uint64_t served_ = 0;
     // libmodbus can only send its reply, not return it. It sends into a socket pair, so that the reply can be
     // held back, damaged, or kept for a client that is slow to read.

@@ -1,4 +1,5 @@
 #include "tools/commands.h"
+#include "tools/played_profile.h"
 #include "tools/servers.h"
 #include "tools/sockets.h"
 
@@ -16,6 +17,8 @@ constexpr std::array tcp_flags{
 constexpr std::array device_flags{
     Flag{"unit", 'u', "SET", "the unit IDs, such as '1-3, 10' (1)"},
     Flag{"size", 0, "N", "entries in each table (65536)"},
+    Flag{"profile", 0, "FILE", "fill the tables from a profile, or a shipped one by name"},
+    Flag{"point", 0, "SETTING", "NAME=VALUE for a point of the profile; may be repeated"},
     Flag{"set", 0, "VALUES", "[UNITS:]TABLE:ADDRESS=V,V,...; may be repeated"},
     Flag{"delay", 0, "MS", "wait before each reply (0)"},
     Flag{"fault", 0, "KIND", "silence, exception[:CODE], corrupt or close"},
@@ -81,6 +84,17 @@ int run(const Arguments& arguments) {
     const std::uint32_t size = arguments.number("size", 1, largest_table, largest_table);
     const auto max_connections = arguments.number("max-connections", 1, most_connections, most_connections);
     Devices devices(units, size, parse_behaviour(arguments, place));
+    std::optional<PlayedProfile> played;
+    if (const auto name = arguments.value("profile")) {
+        if (arguments.values("profile").size() > 1) throw BadInput("give --profile only once");
+        parse_option("profile", *name,
+                     [&](std::string_view text) { played.emplace(std::string(text), devices, units, size); });
+        devices.before_serving([&] { played->drift(); });
+    }
+    for (const std::string_view setting : arguments.values("point")) {
+        if (!played) throw BadInput("--point needs --profile");
+        parse_option("point", setting, [&](std::string_view text) { played->set(text); });
+    }
     for (const std::string_view setting : arguments.values("set")) {
         parse_option("set", setting, [&](std::string_view text) { set_values(text, devices, units, size); });
     }
