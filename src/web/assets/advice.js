@@ -30,3 +30,9 @@ export function advice(cause, wired, othersAnswer) {
     ? 'Nothing on this line answers. Check the power, A and B, the baud rate and the parity.'
     : 'Check the power, the network and the unit ID.';
 }
+
+/** The errors that can follow a request that has reached the device. */
+const UNCERTAIN = /timed out|reset by peer|invalid (crc|data)|stopping|no reply|failed to respond|does not answer/i;
+
+/** @param {string} error of a write */
+export const mayBeWritten = (error) => UNCERTAIN.test(error) ? 'The write may have been carried out.' : '';

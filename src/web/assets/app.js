@@ -3,8 +3,9 @@ import { messageOf, post } from './api.js';
 import { diagnosticsPage } from './diagnostics.js';
 import { find, h, render } from './dom.js';
 import { capital } from './format.js';
+import { pointsPage } from './points.js';
 import { rulesPage } from './rules.js';
-import { isLive, keepFresh, notify, onRedraw, redraw, routing, rules, state } from './store.js';
+import { isLive, keepFresh, notify, onRedraw, points, redraw, routing, rules, state } from './store.js';
 import { testPage } from './test.js';
 import { topologyPage } from './topology.js';
 import { badge, banner, button, iconButton } from './widgets.js';
@@ -13,6 +14,7 @@ import { drawWires } from './wires.js';
 const PAGES = [
   { id: 'topology', view: topologyPage, part: routing },
   { id: 'diagnostics', view: diagnosticsPage, part: routing },
+  { id: 'points', view: pointsPage, part: points },
   { id: 'rules', view: rulesPage, part: rules },
   { id: 'test', view: testPage, part: routing },
 ];

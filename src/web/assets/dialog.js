@@ -16,6 +16,11 @@ dialog.addEventListener('close', () => {
   redraw();
 });
 
+// The second half of a double click must not confirm what the first half has asked for.
+dialog.addEventListener('click', (event) => {
+  if (event.detail > 1 && event.target instanceof Element && event.target.matches('.danger')) event.preventDefault();
+});
+
 /** @param {() => View} view */
 export function openDialog(view) {
   closeDialog();

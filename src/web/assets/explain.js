@@ -15,7 +15,8 @@ let answer = null;
 /** An answer holds only for the fields and the rules that it was given for. */
 const question = () => JSON.stringify([form.values, rules.etag]);
 
-const isListener = () => !['mqtt', 'http'].includes(form.text('via'));
+const isListener = () => !['mqtt', 'http', 'points'].includes(form.text('via'));
+const namesLinks = () => ['mqtt', 'http'].includes(form.text('via'));
 const pasted = () => form.text('via') === 'mqtt' ? form.text('text') : '';
 
 async function explain() {
@@ -41,7 +42,7 @@ async function explain() {
 
 /** @param {Rules} data */
 export function explainBox({ doors, links }) {
-  if (isListener()) form.values.link = '';
+  if (!namesLinks()) form.values.link = '';
   form.begin(pasted() ? [] : readRequest(form).problems);
   return h('section.explain', null, heading('Explain a request'),
     h('form.card.stack', submitting(explain),
@@ -49,7 +50,7 @@ export function explainBox({ doors, links }) {
         form.select('via', 'Comes through', doors, { wide: true }),
         isListener() && [form.input('client', 'From address', { placeholder: 'Optional' }),
           form.input('role', 'With role', { placeholder: 'Optional' })],
-        !pasted() && requestFields(form, isListener() ? [] : links, true),
+        !pasted() && requestFields(form, namesLinks() ? links : [], true),
         form.text('via') === 'mqtt' && form.input('text', 'Or paste an MQTT request',
           { wide: true, placeholder: '0 1 0 192.0.2.7 502 5 1 3 1 10' })),
       h('div.title', null, h('button.primary', null, 'Explain'), h('span.hint', null, 'Nothing is sent to a device.')),

@@ -21,6 +21,9 @@ export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 
 /** @param {string} text */
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
+/** @param {string} value @param {string} unit */
+export const withUnit = (value, unit) => unit ? `${value} ${unit}` : value;
+
 /** @param {number} part @param {number} whole */
 export const percent = (part, whole) => whole ? `${Math.round(100 * part / whole)}%` : '–';
 

@@ -16,6 +16,15 @@ const EXCEPTIONS = {
   10: 'Gateway path unavailable', 11: 'Target device failed to respond',
 };
 
+const TABLES = ['coil', 'discrete', 'holding', 'input'];
+
+/**
+ * Such as 'holding 0–9'.
+ * @param {number} code of a read @param {number} first @param {number} length
+ */
+export const placeOf = (code, first, length) =>
+  `${TABLES[code - 1]} ${first}${length > 1 ? `–${first + length - 1}` : ''}`;
+
 /** @param {number} code */
 export const exceptionName = (code) => `${EXCEPTIONS[code] ?? 'Unknown'} (exception ${code})`;
 
@@ -36,7 +45,8 @@ const bits = (bytes, length) => bytes.flatMap((byte) => Array.from({ length: 8 }
   .slice(0, length);
 
 /** @param {number[]} values */
-const list = (values) => values.slice(0, 16).join(', ') + (values.length > 16 ? ` … (${values.length} in all)` : '');
+export const list = (values) =>
+  values.slice(0, 16).join(', ') + (values.length > 16 ? ` … (${values.length} in all)` : '');
 
 /**
  * The exception code of a reply, or 0.

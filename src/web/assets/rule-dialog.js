@@ -78,7 +78,12 @@ function remove(rule) {
 function unstatedPolicies(form, data) {
   const allows = form.text('options.action') === 'allow' && form.text('enabled');
   const via = form.text('options.via').split(/[\s,]+/);
-  return Object.keys(data.policies).filter((door) => data.policies[door] === null && (allows && via.includes(door) ||
+  /**
+   * A policy that is neither a door's nor a link's is a device's.
+   * @param {string} name
+   */
+  const named = (name) => via.includes([...data.doors, ...data.links].includes(name) ? name : 'points');
+  return Object.keys(data.policies).filter((door) => data.policies[door] === null && (allows && named(door) ||
     form.edited.has(`policies.${door}`) || form.refused.some(({ path }) => path === `policies.${door}`)));
 }
 

@@ -51,14 +51,15 @@ export function notify(tone, text, details = []) {
 }
 
 /**
- * A view of the configuration file.
+ * What a page shows besides the diagnostics: a view of the configuration file, or the points.
  * @template T
  */
 export class Part {
-  /** @param {string} readPath @param {string} writePath */
-  constructor(readPath, writePath) {
+  /** @param {string} readPath @param {string} writePath @param {number} period in refreshes */
+  constructor(readPath, writePath, period = 5) {
     this.readPath = readPath;
     this.writePath = writePath;
+    this.period = period;
     /** @type {T | null} */
     this.data = null;
     this.etag = '';
@@ -91,6 +92,8 @@ export class Part {
 export const routing = new Part('/get_routing_config', '/set_routing_config');
 /** @type {Part<Rules>} */
 export const rules = new Part('/api/rules', '/api/rules');
+/** @type {Part<Points>} */
+export const points = new Part('/api/points', '', 1);
 
 async function refresh() {
   try {
@@ -115,7 +118,7 @@ export async function keepFresh(part) {
   for (let turn = 1; ; turn++) {
     if (!document.hidden) {
       await refresh();
-      if (turn % 5 === 0 && !state.failure) await part().load();
+      if (turn % part().period === 0 && !state.failure) await part().load();
     }
     await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
   }

@@ -1,5 +1,5 @@
 // The Test page: one read or write, through the rules.
-import { advice } from './advice.js';
+import { advice, mayBeWritten } from './advice.js';
 import { messageOf, post } from './api.js';
 import { closeDialog, dialogView, openDialog } from './dialog.js';
 import { h } from './dom.js';
@@ -13,9 +13,6 @@ import { banner, empty, heading, table } from './widgets.js';
 
 /** @typedef {import('./request-fields.js').ModbusRequest} ModbusRequest */
 /** @typedef {{ok: boolean, values?: number[], error?: string, detail?: string}} Reply */
-
-/** The errors that can follow a request that has reached the device. */
-const UNCERTAIN = /timed out|reset by peer|invalid (crc|data)|stopping|failed to respond|does not answer/i;
 
 const form = new Form('test', { ...FIRST_VALUES, count: '4' });
 let busy = false;
@@ -101,7 +98,7 @@ function resultView({ request, reply, time, ms }) {
     const title = blocked ? 'Refused by the rules' : capital(reply.error ?? '');
     return h('div.answer', { role: 'status' }, banner('bad', title,
       h('p', null, detail),
-      request.values && UNCERTAIN.test(reply.error ?? '') && h('p', null, 'The write may have been carried out.'),
+      request.values && h('p', null, mayBeWritten(reply.error ?? '')),
       h('p', null, blocked ? 'The rules see this page as the door http.' : advice(detail, false, false)), what));
   }
   return [

@@ -35,6 +35,16 @@
  *   connections: Line[], masters: Master[], mqtt: {broker: string, connected: boolean, error: string} | null,
  *   rules: {label: string, hits: number}[], refusals: Refusal[], totals: Totals}} Diagnostics
  *
+ * @typedef {Record<'name' | 'quality' | 'detail' | 'kind' | 'unit', string> & Record<'writable' | 'poll', boolean>
+ *   & Record<'value' | 'min' | 'max', string | null> & {states: string[]}
+ *   & Record<'updated_ms' | 'function' | 'address' | 'quantity', number>} Point
+ * @typedef {Record<'name' | 'model' | 'manufacturer', string> & {online: boolean | null, points: Point[]}
+ *   & Record<'unit' | 'update_delay_ms' | 'fail_rate', number>} Device
+ * @typedef {Record<'unit' | 'function' | 'address' | 'count' | 'interval_ms' | 'point_count', number>
+ *   & {first: string, last: string}} PlannedRead
+ * @typedef {{now_ms: number, devices: Device[],
+ *   plan: {reads: PlannedRead[], lines: {link: string, share: number}[]}}} Points
+ *
  * @typedef {{version: string, host: string, read_only: boolean}} Session
  * @typedef {{path: string, message: string}} Problem
  */

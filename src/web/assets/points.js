@@ -1,0 +1,94 @@
+// The Points page: the devices, the values of their points, and the read plan.
+import { h } from './dom.js';
+import { fields, Form } from './form.js';
+import { ago, capital, millis, percent, plural, withUnit } from './format.js';
+import { Pager } from './pager.js';
+import { placeOf } from './pdu.js';
+import { writePoint } from './point-dialog.js';
+import { planView } from './read-plan.js';
+import { canEdit, isLive, points, state } from './store.js';
+import { badge, banner, button, empty, heading, table } from './widgets.js';
+
+/** @type {Record<string, Health['tone']>} */
+const TONES = { good: 'good', offline: 'bad', refused: 'bad', invalid: 'warn', mismatch: 'warn' };
+
+/** @type {Record<string, (point: Point) => boolean>} */
+const FILTERS = {
+  'All': () => true,
+  'Not good': ({ quality, poll }) => quality !== 'good' && (poll || quality !== 'unknown'),
+  'Writable': ({ writable }) => writable,
+};
+
+const form = new Form('points', { show: 'All' });
+const pager = new Pager('points', 50);
+let lastFilter = '';
+
+/** @param {Device} device @param {boolean} live */
+function deviceCard({ name, online, ...device }, live) {
+  /** @type {Health} */
+  let health = online ? { tone: 'good', label: 'Online' } : { tone: 'bad', label: 'Offline' };
+  if (!live || online === null) health = { tone: 'idle', label: 'Unknown' };
+  return h(`article.card.node.${health.tone}`, { key: name, 'aria-label': name },
+    h('header', null, h('h3', null, name), badge(health)),
+    h('p.soft', null, [`${device.manufacturer} ${device.model}`.trim(), `Unit ${device.unit}`,
+      plural(device.points.length, 'point')].filter(Boolean).join(' · ')),
+    h('p.soft', null, `Delay ${millis(device.update_delay_ms)} · ${percent(device.fail_rate, 1)} of polls fail`));
+}
+
+/** @param {string} device @param {Point} point @param {number} now @param {boolean} live */
+function pointRow(device, point, now, live) {
+  const name = `${device}/${point.name}`;
+  const quality = live ? point.quality : 'unknown';
+  const label = point.poll || quality !== 'unknown' ? capital(quality) : 'Not polled';
+  return h('tr', { key: name, 'aria-label': name },
+    h('th', { scope: 'row' }, name, h('p.hint', null, placeOf(point.function, point.address, point.quantity))),
+    h('td', null, h(quality === 'good' ? 'strong.value' : 'span.value.soft', null,
+      point.value === null ? '–' : withUnit(point.value, point.unit)),
+    point.value !== null && quality !== 'good' && h('p.hint', null, `Read ${ago(point.updated_ms, now)}`)),
+    h('td', null, badge({ tone: TONES[quality] ?? 'idle', label }),
+      live && point.detail && h('p.hint', null, capital(point.detail))),
+    h('td', null, point.writable && !state.session?.read_only && button('Set', () => writePoint(device, point),
+      { class: 'small', disabled: !canEdit(), 'aria-label': `Set ${name}` })));
+}
+
+/** @param {Device[]} devices @param {number} now @param {boolean} live */
+function valuesView(devices, now, live) {
+  const filter = JSON.stringify(form.values);
+  if (filter !== lastFilter) pager.first = 0;
+  lastFilter = filter;
+  const words = form.text('search').toLowerCase().split(/\s+/);
+  const chosen = form.text('device');
+  const found = devices.filter(({ name }) => !chosen || name === chosen).flatMap((device) => device.points
+    .filter(FILTERS[form.text('show')])
+    .filter(({ name }) => words.every((word) => `${device.name}/${name}`.toLowerCase().includes(word)))
+    .map((point) => ({ device: device.name, point })));
+  const [page, controls] = pager.show(found);
+  const rows = page.map(({ device, point }) => pointRow(device, point, now, live));
+  return h('section.values.list', null,
+    heading(plural(found.length, 'point'), controls),
+    fields(
+      form.input('search', 'Search', { placeholder: 'Part of a name' }),
+      form.select('show', 'Show', Object.keys(FILTERS)),
+      (devices.length > 1 || chosen) &&
+        form.select('device', 'Device', [['', 'All'], ...devices.map(({ name }) => name)])),
+    page.length
+      ? table(['Point', 'Value', 'Quality', 'Action'], rows, { class: 'table card rows' })
+      : empty('No point matches.'));
+}
+
+export function pointsPage() {
+  const { data, error } = points;
+  if (error) return banner('bad', 'The points cannot be shown', h('p', null, capital(error)));
+  if (!data) return empty('Loading…');
+  const { devices, plan } = data;
+  if (!devices.length) return empty('No points yet. Add a device section to the configuration file, and reload.');
+  // A long list is costly for the gateway to write out.
+  points.period = Math.ceil(devices.reduce((sum, device) => sum + device.points.length, 1) / 2048);
+  const now = Math.max(data.now_ms, state.diagnostics?.now_ms ?? 0);
+  const live = isLive() && now - data.now_ms < 2000 * points.period + 5000;
+  return [
+    h('section', null, heading('Devices'), h('div.doors', null, devices.map((device) => deviceCard(device, live)))),
+    valuesView(devices, now, live),
+    planView(plan),
+  ];
+}
