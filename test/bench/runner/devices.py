@@ -67,3 +67,6 @@ class Broker:
     def wait_for_gateways(self, count: int = 1) -> None:
         self._process.wait_until("a subscription to the request topic",
                                  lambda: self._process.log().count("request\n") >= count)
+
+    def wait_for_subscription(self, ending: str) -> None:
+        self._process.wait_until(f"a subscription to {ending}", lambda: f"{ending}\n" in self._process.log())

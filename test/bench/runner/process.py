@@ -71,10 +71,13 @@ class Process:
             raise Failure(f"{self.name}: {self.last_words()}")
         return line.strip()
 
-    def ask(self) -> str:
+    def tell(self, line: str) -> None:
         assert self._child.stdin
         with suppress(BrokenPipeError):
-            os.write(self._child.stdin.fileno(), b"\n")
+            os.write(self._child.stdin.fileno(), f"{line}\n".encode())
+
+    def ask(self) -> str:
+        self.tell("")
         return self.read_line()
 
     def kill(self) -> None:

@@ -58,7 +58,8 @@ def preamble(settings: Settings) -> None:
     paragraph(f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, "
               f"Linux {platform.release()}, load average {os.getloadavg()[0]:.2f} at the start.\n"
               f"Medians of {settings.runs} x {settings.seconds:g} s, each run with fresh processes. "
-              "Reads are function 3, 10 registers, closed loop, on loopback, with the cache off.")
+              "Reads are function 3, on loopback, with the cache off; "
+              "except for polls, of 10 registers and closed loop.")
 
 
 def verdict(result: Verdict) -> None:

@@ -5,11 +5,19 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
+from typing import Protocol, TypeVar
 
 from .process import Failure, Process
 from .settings import Settings
 
 HOST = "127.0.0.1"
+
+
+class Closable(Protocol):
+    def close(self) -> None: ...
+
+
+C = TypeVar("C", bound=Closable)
 
 
 def accepts(port: int) -> bool:
@@ -35,6 +43,10 @@ class Stage:
             if isinstance(error, Failure):
                 logs = [f"{each.name} logged:\n{each.last_words()}" for each in self._witnesses if each.log()]
                 raise Failure("\n".join([str(error), *logs])) from error
+
+    def own(self, thing: C) -> C:
+        self._cleanup.callback(thing.close)
+        return thing
 
     def path(self, suffix: str) -> Path:
         return self._folder / f"{next(self._numbers)}.{suffix}"
