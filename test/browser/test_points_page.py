@@ -115,6 +115,17 @@ def test_states_and_truth_values_are_chosen_and_a_refusal_shows(show, device):
     assert writes(device) == [pdus.write(2, 103)]
 
 
+def test_write_that_reads_back_differently_is_not_called_failed(show, device):
+    page = show(profile="[limit]\ntable = holding\naddress = 1\nwritable = yes\nverify = yes\n")
+    device.behaviour = lambda request: request.reply(request.pdu if request.pdu[0] == 6 else None)
+    page.click("Set boiler/limit")
+    page.fill({"New value": 80})
+    page.click("Write…")
+    page.click("Write")
+    page.expect(".notice", "boiler/limit may not hold 80")
+    page.expect(row("limit"), "Mismatch")
+
+
 def test_without_a_password_reads_can_be_tried_but_nothing_written(show):
     page = show(password_hash=None, log_in=False)
     assert not page.all(".values button")

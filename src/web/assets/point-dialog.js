@@ -41,6 +41,7 @@ function confirmWrite(device, point, value) {
       (failure) => ({ error: messageOf(failure) }));
     if (isShowing(view)) closeDialog();
     if (ok) notify('good', `Wrote ${shown} to ${name}.`);
+    else if (error.startsWith('written')) notify('warn', `${name} may not hold ${shown}`, [error]);
     else notify('bad', `Writing ${shown} to ${name} failed`, [error, mayBeWritten(error)].filter(Boolean));
     points.load();
   }
