@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <tuple>
 #include <utility>
 
 #include "base/text.h"
@@ -10,11 +9,20 @@
 namespace coilgate::points {
 namespace {
 
-bool is_same(const Device& old, const config::Device& settings, const config::Unit& unit) {
-    const auto place = [](const config::Unit& each) {
-        return std::tie(each.logical, each.link, each.physical, each.line);
-    };
-    return place(old.unit) == place(unit) && old.settings.interval == settings.interval &&
+const config::Unit& find_unit(const config::Config& config, modbus::UnitId logical) {
+    return *std::ranges::find(config.units, logical, &config::Unit::logical);
+}
+
+/// Where the unit and its stand-ins are.
+std::string place_of(const config::Config& config, modbus::UnitId logical) {
+    const config::Unit& unit = find_unit(config, logical);
+    const config::Link& link = *std::ranges::find(config.links, unit.link, &config::Link::name);
+    return fmt::format("{} {} {} {}\n{}", number(logical), link.address(), number(unit.physical),
+                       unit.line.to_string(), unit.failover ? place_of(config, *unit.failover) : "");
+}
+
+bool is_same(const Device& old, const config::Device& settings, const std::string& place) {
+    return old.place == place && old.settings.interval == settings.interval &&
            *old.settings.profile == *settings.profile;
 }
 
@@ -26,10 +34,8 @@ std::string_view name_of(Quality quality) {
     return names.at(static_cast<std::size_t>(quality));
 }
 
-// A bit is counted in the value, whose bytes the register may hold swapped.
 std::uint16_t with_bit(const profile::Point& point, std::uint16_t word, const Raw& written) {
-    const unsigned bit = point.bit.value_or(0);
-    const unsigned mask = 1U << (point.byte_order == profile::Order::little ? bit ^ 8U : bit);
+    const unsigned mask = 1U << point.bit.value_or(0);
     return static_cast<std::uint16_t>(written.front() != 0 ? word | mask : word & ~mask);
 }
 
@@ -61,15 +67,16 @@ DevicePtr Store::find(std::string_view name) const {
 bool Store::configure(const config::Config& config) {
     std::vector<DevicePtr> devices;
     for (const config::Device& settings : config.devices) {
-        const config::Unit& unit = *std::ranges::find(config.units, settings.unit, &config::Unit::logical);
+        const std::string place = place_of(config, settings.unit);
         DevicePtr device = find(settings.name);
-        if (!device || !is_same(*device, settings, unit)) {
+        if (!device || !is_same(*device, settings, place)) {
             device = std::make_shared<Device>();
             device->states.resize(settings.profile->points.size());
             if (std::ranges::none_of(settings.profile->points, &profile::Point::poll)) device->online = true;
         }
         device->settings = settings;
-        device->unit = unit;
+        device->health = find_unit(config, settings.unit).health;
+        device->place = place;
         devices.push_back(std::move(device));
     }
     for (const DevicePtr& old : devices_) old->removed = std::ranges::find(devices, old) == devices.end();
@@ -124,7 +131,7 @@ void Store::polled(Device& device, const router::Result& result, Duration delay)
     device.delay = std::max(device.delay, delay);
     const bool answered = result.failure == router::Failure::none && !result.device_failed();
     device.failures = answered ? 0 : device.failures + 1;
-    const std::uint32_t limit = device.unit.health.offline_after;
+    const std::uint32_t limit = device.health.offline_after;
     const bool gone =
         result.offline || device.failures >= (limit > 0 ? limit : config::HealthLimits{}.offline_after);
     const bool online = answered || (device.online.value_or(false) && !gone);

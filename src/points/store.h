@@ -39,7 +39,8 @@ struct Device {
     Duration update_delay() const { return std::max(delay, delay_before); }
 
     config::Device settings;
-    config::Unit unit;
+    config::HealthLimits health;
+    std::string place;  ///< changes when a reload makes its unit another machine
     std::vector<PointState> states;
     bool removed = false;  ///< by a reload; only writes that are under way still hold it
     std::optional<bool> online;

@@ -42,7 +42,7 @@ std::vector<std::string> Topics::retained_topics() const {
         topics.push_back(start + "/availability");
         for (const profile::Point& point : entry.device->settings.profile->points) {
             if (discovery_) topics.push_back(discovery_topic(prefix_, entry.device->settings, point));
-            if (!point.poll) continue;
+            if (!point.poll && point.verify == profile::Verify::no) continue;
             topics.push_back(start + "/points/" + point.name);
             topics.push_back(topics.back() + "/quality");
         }
@@ -198,12 +198,7 @@ bool Topics::received(const mqtt::Incoming& message) {
         client_.publish({topic + "/result", failure ? "ERROR: " + printable(*failure) : "OK", false,
                          std::nullopt, clock_.now() + 5s});
     };
-    // That is how a retained message is deleted, and the broker passes it on as any other.
-    if (message.payload.empty()) {
-        done("the value is empty");
-    } else {
-        writer_.write(entry->device, levels[2], message.payload, source, done);
-    }
+    writer_.write(entry->device, levels[2], message.payload, source, done);
     return true;
 }
 

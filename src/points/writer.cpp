@@ -10,6 +10,8 @@ namespace {
 using router::Purpose;
 using router::Result;
 
+constexpr const char* changed_by_reload = "a reload has changed the device";
+
 modbus::Pdu read_of(const profile::Point& point) {
     return modbus::make_read(static_cast<std::uint8_t>(point.table), point.address, point.quantity);
 }
@@ -35,19 +37,34 @@ std::string reason(const Result& result) {
 
 void Writer::write(const DevicePtr& device, std::string_view point, std::string_view text,
                    const Source& source, Done done, std::optional<std::weak_ptr<void>> wanted) {
-    const auto index = device->find(point);
-    if (!index) return done("there is no point " + quote(point));
-    if (!device->point(*index).writable) return done("the point is read-only");
-    if (text.size() > payload::max_payload) return done("the value is too long");
     if (lanes_[device->settings.unit].tasks.size() >= most_waiting) return done("Too many requests");
-    Raw raw;
+    Task task{.device = device,
+              .source = source,
+              .deadline = clock_.now() + std::min(source.time, write_time),
+              .done = std::move(done),
+              .wanted = std::move(wanted)};
     try {
-        raw = profile::encode(device->point(*index), text);
+        const auto index = device->find(point);
+        if (!index) throw BadInput("there is no point " + quote(point));
+        if (!device->point(*index).writable) throw BadInput("the point is read-only");
+        // An empty one is how a retained message is deleted, and the broker passes it on as any other.
+        if (text.empty() || text.size() > payload::max_payload)
+            throw BadInput("the value is empty or too long");
+        task.index = *index;
+        task.raw = profile::encode(task.point(), text);
     } catch (const BadInput& fault) {
-        return done(fault.what());
+        task.fault =
+            fault.what();  // it takes its turn all the same, since only their order matches results to writes
     }
-    enqueue({device, *index, std::move(raw), source, clock_.now() + std::min(source.time, write_time),
-             std::move(done), std::move(wanted)});
+    enqueue(std::move(task));
+}
+
+void Writer::drop_removed() {
+    std::erase_if(repeats_, [](const auto& entry) { return entry.first.first->removed; });
+    for (auto& [unit, lane] : lanes_) {
+        if (lane.session && lane.tasks.front().device->removed)
+            lane.session->withdraw({router::Failure::no_route, changed_by_reload});
+    }
 }
 
 void Writer::enqueue(Task task) {
@@ -58,12 +75,13 @@ void Writer::enqueue(Task task) {
 
 void Writer::start(Lane& lane) {
     const Task& task = lane.tasks.front();
-    if (task.device->removed)
-        return finish(lane, "the device was changed by a reload before the write was sent");
+    if (task.fault) return finish(lane, task.fault);
+    if (task.device->removed) return finish(lane, changed_by_reload);
     if (task.wanted && task.wanted->expired()) return finish(lane, "its client has gone");
     // A repeat is void if the point has come right or was written anew while it waited.
     const auto& wanted = task.device->states[task.index].wanted;
     if (!task.done && (!wanted || *wanted != task.raw)) return finish(lane, std::nullopt);
+    if (!task.done && task.watch->disturbed()) return finish(lane, "somebody else has written there");
 
     lane.session.emplace(router_, rules::Caller{.door = std::string(rules::points_door),
                                                 .client = task.source.client,
@@ -71,6 +89,7 @@ void Writer::start(Lane& lane) {
     if (!task.point().bit) return send(lane, task.raw);
     submit(lane, read_of(task.point()), Purpose::reserve, [this, &lane, &task](const Result& result) {
         if (!result.succeeded()) return finish(lane, reason(result));
+        if (task.device->removed) return finish(lane, changed_by_reload);
         send(lane, {with_bit(task.point(), result.pdu.word(2), task.raw)});
     });
 }
@@ -86,7 +105,7 @@ void Writer::submit(Lane& lane, const modbus::Pdu& pdu, Purpose purpose,
 
 void Writer::send(Lane& lane, const Raw& registers) {
     const Task& task = lane.tasks.front();
-    submit(lane, write_of(*task.device->settings.profile, task.point(), registers), Purpose::request,
+    submit(lane, write_of(*task.device->settings.profile, task.point(), registers), Purpose::checked_write,
            [this, &lane, &task](const Result& result) {
                // Whatever may have reached the device replaces the value before it, which must not come back
                // by a repeat.
@@ -104,7 +123,11 @@ void Writer::send(Lane& lane, const Raw& registers) {
 }
 
 void Writer::read_back(Lane& lane) {
-    const Task& task = lane.tasks.front();
+    Task& task = lane.tasks.front();
+    const profile::Point& point = task.point();
+    task.watch =
+        std::make_shared<router::WriteWatch>(router_, task.device->settings.unit, is_bits(point.table),
+                                             Range{point.address, point.address + point.quantity - 1U});
     const modbus::Pdu request = read_of(task.point());
     submit(lane, request, Purpose::read_back, [this, &lane, &task, request](const Result& result) {
         const profile::Verify verify = task.point().verify;
@@ -127,21 +150,25 @@ void Writer::read_back(Lane& lane) {
 
 void Writer::repeat_later(const Task& task) {
     const std::pair key{static_cast<const Device*>(task.device.get()), task.index};
-    Task repeat{task.device, task.index, task.raw, task.source};
+    Task repeat{.device = task.device,
+                .index = task.index,
+                .raw = task.raw,
+                .source = task.source,
+                .watch = task.watch};
     const auto fire = [this, key, repeat = std::move(repeat)]() mutable {
         repeats_.erase(key);
         repeat.deadline = clock_.now() + write_time;
         enqueue(std::move(repeat));
     };
-    repeats_.try_emplace(key, clock_, fire).first->second.start(task.device->unit.health.offline_interval);
+    repeats_.try_emplace(key, clock_, fire).first->second.start(task.device->health.offline_interval);
 }
 
-void Writer::finish(Lane& lane, const std::optional<std::string>& failure) {
+void Writer::finish(Lane& lane, std::optional<std::string> failure) {
     const Task task = std::move(lane.tasks.front());
     lane.session.reset();
     lane.tasks.pop_front();
     if (!task.done && failure && !task.device->removed) store_.expect(*task.device, task.index, nullptr);
-    if (task.done) task.done(failure);
+    if (task.done) task.done(std::move(failure));
     if (!lane.tasks.empty() && !lane.session) start(lane);
 }
 

@@ -7,6 +7,7 @@
 
 #include "points/store.h"
 #include "router/session.h"
+#include "router/write_watch.h"
 
 namespace coilgate::points {
 
@@ -23,7 +24,7 @@ public:
         Duration time = write_time;
     };
     /// Gets nothing for a success, and else the reason.
-    using Done = std::function<void(const std::optional<std::string>& failure)>;
+    using Done = std::function<void(std::optional<std::string> failure)>;
 
     Writer(Clock& clock, router::Router& router, Store& store)
         : clock_(clock), router_(router), store_(store) {}
@@ -32,6 +33,8 @@ public:
     /// unless begun.
     void write(const DevicePtr& device, std::string_view point, std::string_view text, const Source& source,
                Done done, std::optional<std::weak_ptr<void>> wanted = std::nullopt);
+    /// After a reload: fails what has not been sent to the devices that it changed.
+    void drop_removed();
 
 private:
     struct Task {
@@ -42,6 +45,8 @@ private:
         TimePoint deadline;
         Done done;  ///< empty for a repeat
         std::optional<std::weak_ptr<void>> wanted;
+        std::optional<std::string> fault;
+        std::shared_ptr<router::WriteWatch> watch;  ///< since it was last written
 
         const profile::Point& point() const { return device->point(index); }
     };
@@ -58,7 +63,7 @@ private:
     void send(Lane& lane, const Raw& registers);
     void read_back(Lane& lane);
     void repeat_later(const Task& task);
-    void finish(Lane& lane, const std::optional<std::string>& failure);
+    void finish(Lane& lane, std::optional<std::string> failure);
 
     Clock& clock_;
     router::Router& router_;

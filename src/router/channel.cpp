@@ -10,9 +10,9 @@ namespace coilgate::router {
 
 using State = Health::State;
 
-Channel::Channel(Commons& commons, const config::Link& settings)
+Channel::Channel(Commons& commons, config::Link settings)
     : commons_(commons),
-      settings_(settings),
+      settings_(std::move(settings)),
       last_used_(commons.clock.now()),
       hold_timer_(commons.clock, [this] { end_holds(); }) {
     open();

@@ -41,7 +41,7 @@ public:
     /// request was long in the queue.
     static constexpr Duration shortest_wait = 1s;
 
-    Channel(Commons& commons, const config::Link& settings);
+    Channel(Commons& commons, config::Link settings);
     ~Channel();
 
     /// Replaces the link if its connection's options have changed. The queue stays.

@@ -32,6 +32,12 @@ struct Route {
     config::FailoverWrites failover_writes = config::FailoverWrites::never;
     const Route* failover = nullptr;
     bool mapped = false;  ///< by a `unit` section
+
+    /// Only what names the device, which stays valid through a reload.
+    Route device() const { return {.channel = channel, .physical = physical, .line = line}; }
+    bool reaches(const Route& other) const {
+        return channel == other.channel && physical == other.physical && line == other.line;
+    }
 };
 
 /// The five bytes of a read request, as one number.

@@ -22,9 +22,10 @@ struct Target {
     std::uint16_t port = 0;
 };
 
-/// All but `request` are the gateway's own reads, which no rule applies to.
 enum class Purpose : std::uint8_t {
     request,
+    checked_write,  ///< the session's later requests go to the very device that confirmed it
+    // The gateway's own reads, which no rule applies to:
     poll,       ///< other requests go first
     read_back,  ///< never from the cache
     /// The first half of a read, change and write: never from the cache, and from here to the end of its
@@ -32,6 +33,8 @@ enum class Purpose : std::uint8_t {
     /// answered.
     reserve,
 };
+
+constexpr bool is_own_read(Purpose purpose) { return purpose >= Purpose::poll; }
 
 struct Request {
     Target target;

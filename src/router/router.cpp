@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "modbus/request.h"
+#include "router/write_watch.h"
 
 namespace coilgate::router {
 namespace {
@@ -118,7 +119,7 @@ bool Router::admit_host(Job& job, const Names::Answer& answer) {
 
 bool Router::admit(Job& job, std::optional<Route> route) {
     std::optional<Result> refusal;
-    if (job.purpose == Purpose::request)
+    if (!is_own_read(job.purpose))
         refusal = gate_.admit(job, route ? &*route : nullptr, commons_.clock.now());
     if (!refusal && !route)
         refusal = {Failure::no_route, fmt::format("no unit has the logical ID {}", number(job.asked))};
@@ -135,17 +136,14 @@ bool Router::admit(Job& job, std::optional<Route> route) {
     for (const Route* each = &job.first; each != nullptr && job.writes(); each = each->failover) {
         each->channel->write_begins(each->physical);
     }
-    return !job.origin->reserved || follow_reservation(job);
+    if (job.writes()) disturb_watches(job);
+    return !job.origin->pinned || follow_pin(job);
 }
 
-bool Router::follow_reservation(Job& job) {
-    const Route& reserved = *job.origin->reserved;
+bool Router::follow_pin(Job& job) {
     const Route* route = &job.first;
-    while (route != nullptr && (route->channel != reserved.channel || route->physical != reserved.physical ||
-                                route->line != reserved.line))
-        route = route->failover;
-    std::optional<Result> refusal =
-        Result{Failure::no_route, "the unit was mapped anew between the read and the write"};
+    while (route != nullptr && !route->reaches(*job.origin->pinned)) route = route->failover;
+    std::optional<Result> refusal = Result{Failure::no_route, "the unit has been mapped anew meanwhile"};
     if (route != nullptr) {
         job.route = *route;
         job.route.failover = nullptr;
@@ -155,11 +153,22 @@ bool Router::follow_reservation(Job& job) {
     return !refusal;
 }
 
+void Router::disturb_watches(const Job& job) {
+    for (WriteWatch* watch : watches_) watch->notice(job.first, job.pdu);
+}
+
+void Router::withdraw(const Origin& origin, const Result& result) {
+    for (auto next = jobs_.begin(); next != jobs_.end();) {
+        Job& job = *next++;
+        if (job.origin.get() == &origin && job.state != Job::State::sent) end(job, result);
+    }
+}
+
 void Router::reserve(Origin& origin, const Route* route) {
     if (origin.reserved) origin.reserved->channel->release(*origin.reserved, origin);
     origin.reserved.reset();
     if (route == nullptr) return;
-    origin.reserved = Route{.channel = route->channel, .physical = route->physical, .line = route->line};
+    origin.reserved = route->device();
     route->channel->reserve(*route, origin);
 }
 
@@ -205,7 +214,7 @@ std::optional<Result> Router::objection(const Job& job) {
         return Result{Failure::unreachable, "the link to that host has moved to another address",
                       EHOSTUNREACH};
     }
-    return job.purpose == Purpose::request ? gate_.recheck(job) : std::nullopt;
+    return is_own_read(job.purpose) ? std::nullopt : gate_.recheck(job);
 }
 
 void Router::answer(Job& job, const Result& result) {
@@ -227,6 +236,9 @@ void Router::end(Job& job, const Result& result) {
          each = each->failover) {
         each->channel->write_ends(each->physical);
     }
+    if (job.writes() && job.was_sent) disturb_watches(job);
+    if (result.succeeded() && (job.purpose == Purpose::reserve || job.purpose == Purpose::checked_write))
+        job.origin->pinned = job.route.device();
     if (job.turn) {
         job.origin->sequencer.forget(job);
         release_later(job.origin);

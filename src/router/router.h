@@ -13,6 +13,8 @@
 
 namespace coilgate::router {
 
+class WriteWatch;
+
 /// Doors use it through a Session. It outlives them, and the clock and the network outlive it.
 class Router final : Dispatcher, Pinned {
 public:
@@ -35,6 +37,7 @@ public:
 
 private:
     friend class Session;
+    friend class WriteWatch;
 
     struct Delivery {
         std::shared_ptr<Origin> origin;
@@ -51,7 +54,9 @@ private:
     void name_resolved(const std::string& name, const Names::Answer& answer);
     bool admit_host(Job& job, const Names::Answer& answer);
     bool admit(Job& job, std::optional<Route> route);
-    bool follow_reservation(Job& job);
+    bool follow_pin(Job& job);
+    void disturb_watches(const Job& job);
+    void withdraw(const Origin& origin, const Result& result);
     /// Gives up the origin's reservation, and makes a new one unless `route` is null.
     static void reserve(Origin& origin, const Route* route);
     void dispatch(Job& job);
@@ -74,6 +79,7 @@ private:
     std::list<Job> jobs_;
     std::list<Job> ended_;  // destroyed in settle(), so that no call in between loses its job
     std::uint64_t tickets_ = 0;
+    std::vector<WriteWatch*> watches_;
     std::deque<Delivery> deliveries_;
     std::vector<std::shared_ptr<Origin>> to_release_;
     Timer settle_timer_;

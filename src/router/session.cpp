@@ -15,6 +15,8 @@ Session::Ticket Session::submit(Request request, Callback callback) {
 
 void Session::cancel(Ticket ticket) { router_.cancel(*origin_, ticket); }
 
+void Session::withdraw(const Result& result) { router_.withdraw(*origin_, result); }
+
 bool Session::maps(modbus::UnitId logical) const { return router_.routes().maps(logical); }
 
 }  // namespace coilgate::router

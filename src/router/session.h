@@ -24,6 +24,8 @@ public:
     Ticket submit(Request request, Callback callback);
     /// The request gets no result, and is dropped unless it has been sent.
     void cancel(Ticket ticket);
+    /// Its requests that are not on the wire end with this result.
+    void withdraw(const Result& result);
     /// Whether a `unit` section has that logical ID.
     bool maps(modbus::UnitId logical) const;
 

@@ -176,7 +176,7 @@ def test_writes_keep_their_order_and_are_never_merged(start, meter, controller, 
     assert writes(device) == [pdus.write(5, 10 * value) for value in values]
 
 
-@pytest.mark.parametrize("order, bit, expected", [("big", 1, 0x0F02), ("little", 1, 0x0D00)])
+@pytest.mark.parametrize("order, bit, expected", [("big", 1, 0x0F02), ("little", 9, 0x0D00)])
 def test_bit_leaves_the_others_as_they_are(start, meter, device, order, bit, expected):
     device.memory[1, 0] = 0x0F00
     start(registers(0) + f"bit = {bit}\nbyte_order = {order}\nwritable = yes\n")

@@ -183,6 +183,51 @@ TEST_F(Points, NewerWriteEndsTheRepeatsEvenIfItFails) {
     for (int second = 0; second < 30; ++second, clock.advance(1s)) EXPECT_EQ(link().take(), nullptr);
 }
 
+TEST_F(Points, RepeatDoesNotUndoAnothersWrite) {
+    start({0}, verified);
+    set("7");
+    for (const unsigned address : {1, 0}) {
+        EXPECT_EQ(reply(write(7)), write(7));
+        reply(value(1));
+        ask(alice, 1, write(0, address), {router::Target::link, "a"});
+        reply(write(0, address));
+        clock.advance(10s);
+    }
+    EXPECT_EQ(link().take(), nullptr);
+}
+
+TEST_F(Points, ReadBackDoesNotFailOver) {
+    start({0}, verified, "option failover 2");
+    set("7");
+    reply(write(7));
+    link().time_out();
+    clock.advance(20s);
+    EXPECT_TRUE(results.at(0).starts_with("written, but not read back"));
+    EXPECT_EQ(link().take(), nullptr);
+    EXPECT_EQ(
+        router.diagnostics().connections().at("127.0.0.2:502")->units.begin()->second->counters.requests, 0U);
+}
+
+TEST_F(Points, ReloadThatChangesTheDeviceEndsItsWritesAndRepeats) {
+    start({0}, verified);
+    set("7");
+    reply(write(7));
+    reply(value(1));
+    set("8");
+    start({0}, verified, "option physical 5");
+    EXPECT_EQ(results.size(), 2U);
+    for (int second = 0; second < 30; ++second, clock.advance(1s)) EXPECT_EQ(link().take(), nullptr);
+}
+
+TEST_F(Points, ResultsComeInTheOrderOfTheWrites) {
+    start({0}, {.writable = true, .poll = false});
+    set("7");
+    set("-1");
+    reply(write(7));
+    ASSERT_EQ(results.size(), 2U);
+    EXPECT_EQ(results[0], "OK");
+}
+
 TEST_F(Points, WaitingWritesAreBoundedAndEachGetsOneResult) {
     start({0}, verified);
     for (std::size_t count = 0; count <= points::Writer::most_waiting; ++count) set("1");
