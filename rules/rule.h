@@ -17,6 +17,7 @@ namespace coilgate::rules {
 
 inline constexpr std::string_view mqtt_door = "mqtt";
 inline constexpr std::string_view http_door = "http";
+inline constexpr std::string_view points_door = "points";
 inline constexpr std::string_view any_door = "any";
 
 enum class Action : std::uint8_t { allow, deny };
@@ -60,6 +61,7 @@ struct Caller {
     std::optional<IpAddress> client;
     std::string peer;
     std::string role;
+    std::string behind;  ///< the door by which a write to a point has come; its deny rules apply too
 
     /// For logs: "scada 192.0.2.7".
     std::string to_string() const { return client ? door + " " + client->to_string() : door; }

@@ -41,7 +41,7 @@ public:
     /// request was long in the queue.
     static constexpr Duration shortest_wait = 1s;
 
-    Channel(Commons& commons, const config::Link& settings);
+    Channel(Commons& commons, config::Link settings);
     ~Channel();
 
     /// Replaces the link if its connection's options have changed. The queue stays.
@@ -53,6 +53,10 @@ public:
     void submit(Job& job);
     /// Takes back a job that is still queued.
     void withdraw(Job& job);
+
+    /// Between the two, once it is the origin's turn, the device gets no request but that origin's.
+    void reserve(const Route& route, const Origin& origin);
+    void release(const Route& route, const Origin& origin);
 
     /// From the one call to the other nothing is served from the unit's cache, and nothing older ever again.
     void write_begins(modbus::UnitId unit);

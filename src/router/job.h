@@ -32,6 +32,12 @@ struct Route {
     config::FailoverWrites failover_writes = config::FailoverWrites::never;
     const Route* failover = nullptr;
     bool mapped = false;  ///< by a `unit` section
+
+    /// Only what names the device, which stays valid through a reload.
+    Route device() const { return {.channel = channel, .physical = physical, .line = line}; }
+    bool reaches(const Route& other) const {
+        return channel == other.channel && physical == other.physical && line == other.line;
+    }
 };
 
 /// The five bytes of a read request, as one number.
@@ -56,8 +62,8 @@ struct Job : Exchange {
     }
     /// Whether it may go to another route if this one fails before it is sent.
     bool may_fail_over() const {
-        return route.failover != nullptr &&
-               (!writes() || route.failover_writes != config::FailoverWrites::never);
+        return route.failover != nullptr && ((!writes() && purpose != Purpose::reserve) ||
+                                             route.failover_writes != config::FailoverWrites::never);
     }
 
     std::uint64_t ticket = 0;
@@ -66,6 +72,7 @@ struct Job : Exchange {
     Callback callback;  ///< empty once it is answered, or nobody waits for the answer
     modbus::UnitId asked{};
     Target target;
+    Purpose purpose = Purpose::request;
     rules::Action policy = rules::Action::deny;
     std::optional<Endpoint> named;  ///< the address of a `host` target
     TimePoint deadline;

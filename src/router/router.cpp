@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "modbus/request.h"
+#include "router/write_watch.h"
 
 namespace coilgate::router {
 namespace {
@@ -51,6 +52,7 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
     job.callback = std::move(callback);
     job.target = std::move(request.target);
     job.policy = request.policy;
+    job.purpose = request.purpose;
     job.asked = request.unit;
     job.pdu = request.pdu;
     job.deadline = request.deadline;
@@ -116,7 +118,9 @@ bool Router::admit_host(Job& job, const Names::Answer& answer) {
 }
 
 bool Router::admit(Job& job, std::optional<Route> route) {
-    auto refusal = gate_.admit(job, route ? &*route : nullptr, commons_.clock.now());
+    std::optional<Result> refusal;
+    if (!is_own_read(job.purpose))
+        refusal = gate_.admit(job, route ? &*route : nullptr, commons_.clock.now());
     if (!refusal && !route)
         refusal = {Failure::no_route, fmt::format("no unit has the logical ID {}", number(job.asked))};
     if (!refusal && job.named && !routes_.connect(*route, *job.named))
@@ -132,7 +136,40 @@ bool Router::admit(Job& job, std::optional<Route> route) {
     for (const Route* each = &job.first; each != nullptr && job.writes(); each = each->failover) {
         each->channel->write_begins(each->physical);
     }
-    return true;
+    if (job.writes()) disturb_watches(job);
+    return !job.origin->pinned || follow_pin(job);
+}
+
+bool Router::follow_pin(Job& job) {
+    const Route* route = &job.first;
+    while (route != nullptr && !route->reaches(*job.origin->pinned)) route = route->failover;
+    std::optional<Result> refusal = Result{Failure::no_route, "the unit has been mapped anew meanwhile"};
+    if (route != nullptr) {
+        job.route = *route;
+        job.route.failover = nullptr;
+        refusal = objection(job);
+    }
+    if (refusal) end(job, *refusal);
+    return !refusal;
+}
+
+void Router::disturb_watches(const Job& job) {
+    for (WriteWatch* watch : watches_) watch->notice(job.first, job.pdu);
+}
+
+void Router::withdraw(const Origin& origin, const Result& result) {
+    for (auto next = jobs_.begin(); next != jobs_.end();) {
+        Job& job = *next++;
+        if (job.origin.get() == &origin && job.state != Job::State::sent) end(job, result);
+    }
+}
+
+void Router::reserve(Origin& origin, const Route* route) {
+    if (origin.reserved) origin.reserved->channel->release(*origin.reserved, origin);
+    origin.reserved.reset();
+    if (route == nullptr) return;
+    origin.reserved = route->device();
+    route->channel->reserve(*route, origin);
 }
 
 void Router::dispatch(Job& job) {
@@ -142,6 +179,7 @@ void Router::dispatch(Job& job) {
     }
     job.stats = job.route.channel->stats_of(job.route);
     if (job.stats) job.stats->count_request(commons_.clock.now());
+    if (job.purpose == Purpose::reserve) reserve(*job.origin, &job.route);
     job.route.channel->submit(job);
 }
 
@@ -176,7 +214,7 @@ std::optional<Result> Router::objection(const Job& job) {
         return Result{Failure::unreachable, "the link to that host has moved to another address",
                       EHOSTUNREACH};
     }
-    return gate_.recheck(job);
+    return is_own_read(job.purpose) ? std::nullopt : gate_.recheck(job);
 }
 
 void Router::answer(Job& job, const Result& result) {
@@ -198,6 +236,9 @@ void Router::end(Job& job, const Result& result) {
          each = each->failover) {
         each->channel->write_ends(each->physical);
     }
+    if (job.writes() && job.was_sent) disturb_watches(job);
+    if (result.succeeded() && (job.purpose == Purpose::reserve || job.purpose == Purpose::checked_write))
+        job.origin->pinned = job.route.device();
     if (job.turn) {
         job.origin->sequencer.forget(job);
         release_later(job.origin);
@@ -209,6 +250,7 @@ void Router::end(Job& job, const Result& result) {
 }
 
 void Router::cancel(Origin& origin, std::optional<std::uint64_t> ticket) {
+    if (!ticket) reserve(origin, nullptr);
     for (auto next = jobs_.begin(); next != jobs_.end() && origin.jobs > 0;) {
         Job& job = *next++;
         if (job.origin.get() != &origin || (ticket && job.ticket != ticket)) continue;
