@@ -20,7 +20,7 @@ constexpr std::array shipped{
 #include "shipped_profiles.inc"
 };
 
-class Parser {
+class ProfileParser {
 public:
     LoadedProfile run(const std::string& text, const Section* overrides) {
         // Growing would need the points' memory twice. No point takes fewer than 20 bytes.
@@ -123,7 +123,7 @@ LoadedProfile load_shipped(std::string_view name, const Section* overrides) {
 
 LoadedProfile parse_profile(std::string_view bytes, const Section* overrides) {
     try {
-        return Parser().run(normalise_text(bytes), overrides);
+        return ProfileParser().run(normalise_text(bytes), overrides);
     } catch (const BadInput& error) {
         return unreadable(error.what());
     }

@@ -11,7 +11,7 @@
 namespace coilgate::manage {
 namespace {
 
-constexpr auto top_members = std::to_array<std::string_view>({"rules", "doors", "links", "policies"});
+constexpr auto rules_members = std::to_array<std::string_view>({"rules", "doors", "links", "policies"});
 constexpr auto rule_members = std::to_array<std::string_view>({"id", "name", "label", "enabled", "options"});
 
 struct Policed {
@@ -90,7 +90,7 @@ void set_list(Editor& editor, const Field& list) {
 }
 
 void edit_rules(Editor& editor, const Field& posted) {
-    if (!posted.object(top_members)) return;
+    if (!posted.object(rules_members)) return;
     const Field policies = posted["policies"];
     const std::vector<Policed> sections = policed(editor.document);
     std::vector<std::string_view> names;

@@ -9,7 +9,7 @@ namespace {
 constexpr std::uint32_t largest_table = 0x10000;
 constexpr std::uint32_t most_connections = 1000;  // within the usual limit of 1024 open files
 
-constexpr std::array tcp_flags{
+constexpr std::array server_flags{
     Flag{"host", 0, "HOST", "the address to listen on (127.0.0.1)"},
     Flag{"port", 0, "PORT", "the TCP port, or 0 for any free one (5020)"},
     Flag{"max-connections", 0, "N", "close connections beyond this many (1000)"},
@@ -25,7 +25,7 @@ constexpr std::array device_flags{
     Flag{"fault-every", 0, "N", "the fault hits every Nth request (1)"},
     Flag{"verbose", 'v', "", "print each request"},
 };
-constexpr auto flags = join(tcp_flags, serial_flags, device_flags);
+constexpr auto flags = join(server_flags, serial_flags, device_flags);
 
 void parse_fault(std::string_view text, Behaviour& behaviour) {
     constexpr std::array<std::string_view, 4> names{"silence", "exception", "corrupt", "close"};

@@ -156,7 +156,7 @@ void Site::write_point(const CallPtr& call, const std::string& body) {
     host_.points().writer().write(
         device, point, value, {std::string(rules::http_door), call->client, host_.config().http->policy},
         [call](const std::optional<std::string>& failure) {
-            call->reply({.body = failure ? "{\"ok\":false,\"error\":" + json_string(*failure) + "}\n"
+            call->reply({.body = failure ? R"({"ok":false,"error":)" + json_string(*failure) + "}\n"
                                          : "{\"ok\":true}\n"});
         },
         wanted);

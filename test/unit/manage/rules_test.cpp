@@ -15,7 +15,7 @@ const std::string file = head + first + "\n" + second;
 const std::string first_json = "{`id`:0,`options`:{`action`:`deny`,`client`:`192.0.2.1, 192.0.2.2`}}";
 const std::string second_json = "{`id`:1,`options`:{`function`:`read`}}";
 
-std::string posted(const std::string& text, const std::string& rules, const std::string& more = "") {
+std::string rules_posted(const std::string& text, const std::string& rules, const std::string& more = "") {
     return outcome(set_rules(file_of(text), json("{`rules`:[" + rules + "]" + more + "}")));
 }
 
@@ -30,20 +30,20 @@ TEST(Rules, ShowsEveryRule) {
 }
 
 TEST(Rules, MoveWithTheirComments) {
-    EXPECT_EQ(posted(file, second_json + "," + first_json), head + second + "\n" + first);
+    EXPECT_EQ(rules_posted(file, second_json + "," + first_json), head + second + "\n" + first);
     const std::string cut = file.substr(0, file.size() - 1);
-    EXPECT_EQ(posted(cut, second_json + "," + first_json), head + second + "\n" + first);
-    EXPECT_EQ(posted(head + first + second, second_json + "," + first_json), head + second + first);
+    EXPECT_EQ(rules_posted(cut, second_json + "," + first_json), head + second + "\n" + first);
+    EXPECT_EQ(rules_posted(head + first + second, second_json + "," + first_json), head + second + first);
 }
 
 TEST(Rules, AreAddedInPlaceAndDeleted) {
     const std::string added = "{`name`:`n`,`options`:{`action`:`deny`,`value`:`7`}}";
     const std::string text = "config rule 'n'\n\toption action 'deny'\n\toption value '7'\n";
-    EXPECT_EQ(posted(file, added + "," + first_json + "," + second_json),
+    EXPECT_EQ(rules_posted(file, added + "," + first_json + "," + second_json),
               head + text + "\n" + first + "\n" + second);
-    EXPECT_EQ(posted(file, first_json + "," + added + "," + second_json),
+    EXPECT_EQ(rules_posted(file, first_json + "," + added + "," + second_json),
               head + first + "\n" + text + "\n" + second);
-    EXPECT_EQ(posted(file, first_json), head + first);
+    EXPECT_EQ(rules_posted(file, first_json), head + first);
 }
 
 TEST(Rules, KeepTheTextOfWhatIsUnchanged) {
@@ -57,10 +57,10 @@ TEST(Rules, KeepTheTextOfWhatIsUnchanged) {
 
 TEST(Rules, AnAllowRuleCanBringItsPolicy) {
     const std::string rule = "{`options`:{`via`:`scada`}}";
-    EXPECT_TRUE(posted(head, rule).starts_with("policies.scada: "));
-    EXPECT_EQ(posted("config listener scada\n", rule, ",`policies`:{`scada`:`deny`}"),
+    EXPECT_TRUE(rules_posted(head, rule).starts_with("policies.scada: "));
+    EXPECT_EQ(rules_posted("config listener scada\n", rule, ",`policies`:{`scada`:`deny`}"),
               "config listener scada\n\toption policy 'deny'\n\nconfig rule\n\toption via 'scada'\n");
-    EXPECT_EQ(posted("config listener a\noption policy deny\n", "", ",`policies`:{`a`:null}"),
+    EXPECT_EQ(rules_posted("config listener a\noption policy deny\n", "", ",`policies`:{`a`:null}"),
               "config listener a\n");
 }
 
