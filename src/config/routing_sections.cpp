@@ -78,7 +78,7 @@ constexpr auto address_options = std::to_array<Option<Port>>({
     {"port", [](Port& p, V v) { p.port = v.port(); }, network_only},
 });
 
-constexpr auto device_options = std::to_array<Option<Port>>({
+constexpr auto serial_port_options = std::to_array<Option<Port>>({
     {"device", [](Port& p, V v) { p.device = v.path(); }, serial_only},
     {"rs485", [](Port& p, V v) { p.rs485 = rs485(v); }, serial_only},
     {"local_echo", [](Port& p, V v) { p.local_echo = v.boolean(); }, bus_only},
@@ -142,7 +142,7 @@ constexpr auto unit_options = std::to_array<Option<UnitSection>>({
 /// Reads what a link and a listener have in common.
 void read_port(SectionReader& reader, Port& port, LineSettings& line) {
     reader.read(address_options, port);
-    reader.read(device_options, port);
+    reader.read(serial_port_options, port);
     reader.read(line_options, line);
     read_tls(reader, port.tls);
     if (!reader.has("type") && reader.has("device") && !reader.has("host")) port.type = Transport::rtu;
@@ -235,7 +235,7 @@ void read_serial_gateway(SectionReader& reader, Draft& draft) {
     Link link{.name = reader.section().name, .timeout = 5000ms, .policy = rules::Action::allow};
     link.type = Transport::rtu;
     reader.read(serial_gateway_options, link);
-    reader.read(device_options, link);
+    reader.read(serial_port_options, link);
     reader.read(line_options, link.line);
     reader.read(exchange_options, link);
     if (link.fixed_unit == modbus::broadcast_unit) link.fixed_unit.reset();
