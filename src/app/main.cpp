@@ -26,7 +26,7 @@ constexpr auto run_flags = std::to_array<Flag>({
 constexpr std::array check_flags{config_flag};
 constexpr std::array explain_flags{
     config_flag,
-    Flag{"via", 0, "DOOR", "mqtt (the default), http, or a listener's name"},
+    Flag{"via", 0, "DOOR", "mqtt (the default), http, points, or a listener's name"},
     Flag{"client", 0, "ADDRESS", "the address of that listener's master"},
     Flag{"role", 0, "ROLE", "the role in that master's certificate"},
 };

@@ -5,15 +5,15 @@
 namespace coilgate::router {
 namespace {
 
-std::uint64_t second_of(TimePoint time) { return static_cast<std::uint64_t>(time.time_since_epoch() / 1s); }
+std::size_t second_of(TimePoint time) { return static_cast<std::size_t>(time.time_since_epoch() / 1s); }
 
 }  // namespace
 
 void UnitStats::count_request(TimePoint now) {
     const std::size_t size = requests_by_second.size();
-    const std::uint64_t second = second_of(now);
-    const std::uint64_t last = second_of(last_request.value_or(now));
-    for (std::uint64_t passed = last + 1; passed <= std::min(second, last + size); ++passed)
+    const std::size_t second = second_of(now);
+    const std::size_t last = second_of(last_request.value_or(now));
+    for (std::size_t passed = last + 1; passed <= std::min(second, last + size); ++passed)
         requests_by_second[passed % size] = 0;
     ++requests_by_second[second % size];
     ++counters.requests;
@@ -23,9 +23,9 @@ void UnitStats::count_request(TimePoint now) {
 // Over the whole seconds before this one, so that the figure does not sag as each begins.
 double UnitStats::requests_per_second(TimePoint now) const {
     if (!last_request) return 0;
-    const std::uint64_t second = second_of(now);
+    const std::size_t second = second_of(now);
     std::uint64_t sum = 0;
-    for (std::uint64_t age = 1; age <= std::min<std::uint64_t>(rate_seconds, second); ++age) {
+    for (std::size_t age = 1; age <= std::min(rate_seconds, second); ++age) {
         if (second - age <= second_of(*last_request))
             sum += requests_by_second[(second - age) % requests_by_second.size()];
     }
