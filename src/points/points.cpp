@@ -30,7 +30,7 @@ std::string point_json(const profile::Point& point, const PointState& state, lon
 
 void Points::configure(const config::Config& config) {
     if (store_.configure(config)) poller_.emplace(clock_, router_, store_, report::plan_reads(config));
-    writer_.drop_removed();
+    writer_.drop_unwanted();
 }
 
 std::string Points::to_json(const config::Config& config,

@@ -10,8 +10,6 @@ namespace {
 using router::Purpose;
 using router::Result;
 
-constexpr const char* changed_by_reload = "a reload has changed the device";
-
 modbus::Pdu read_of(const profile::Point& point) {
     return modbus::make_read(static_cast<std::uint8_t>(point.table), point.address, point.quantity);
 }
@@ -34,6 +32,11 @@ std::string reason(const Result& result) {
 }
 
 }  // namespace
+
+const char* Writer::Task::objection() const {
+    if (device->removed) return "a reload has changed the device";
+    return wanted && wanted->expired() ? "its client has gone" : nullptr;
+}
 
 void Writer::write(const DevicePtr& device, std::string_view point, std::string_view text,
                    const Source& source, Done done, std::optional<std::weak_ptr<void>> wanted) {
@@ -59,11 +62,11 @@ void Writer::write(const DevicePtr& device, std::string_view point, std::string_
     enqueue(std::move(task));
 }
 
-void Writer::drop_removed() {
+void Writer::drop_unwanted() {
     std::erase_if(repeats_, [](const auto& entry) { return entry.first.first->removed; });
     for (auto& [unit, lane] : lanes_) {
-        if (lane.session && lane.tasks.front().device->removed)
-            lane.session->withdraw({router::Failure::no_route, changed_by_reload});
+        const char* objection = lane.session ? lane.tasks.front().objection() : nullptr;
+        if (objection != nullptr) lane.session->withdraw({router::Failure::no_route, objection});
     }
 }
 
@@ -76,8 +79,7 @@ void Writer::enqueue(Task task) {
 void Writer::start(Lane& lane) {
     const Task& task = lane.tasks.front();
     if (task.fault) return finish(lane, task.fault);
-    if (task.device->removed) return finish(lane, changed_by_reload);
-    if (task.wanted && task.wanted->expired()) return finish(lane, "its client has gone");
+    if (const char* objection = task.objection()) return finish(lane, objection);
     // A repeat is void if the point has come right or was written anew while it waited.
     const auto& wanted = task.device->states[task.index].wanted;
     if (!task.done && (!wanted || *wanted != task.raw)) return finish(lane, std::nullopt);
@@ -89,7 +91,7 @@ void Writer::start(Lane& lane) {
     if (!task.point().bit) return send(lane, task.raw);
     submit(lane, read_of(task.point()), Purpose::reserve, [this, &lane, &task](const Result& result) {
         if (!result.succeeded()) return finish(lane, reason(result));
-        if (task.device->removed) return finish(lane, changed_by_reload);
+        if (const char* objection = task.objection()) return finish(lane, objection);
         send(lane, {with_bit(task.point(), result.pdu.word(2), task.raw)});
     });
 }
@@ -125,6 +127,7 @@ void Writer::send(Lane& lane, const Raw& registers) {
 void Writer::read_back(Lane& lane) {
     Task& task = lane.tasks.front();
     const profile::Point& point = task.point();
+    task.wanted.reset();  // what was written is checked, also if its client goes now
     task.watch =
         std::make_shared<router::WriteWatch>(router_, task.device->settings.unit, is_bits(point.table),
                                              Range{point.address, point.address + point.quantity - 1U});

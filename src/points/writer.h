@@ -33,8 +33,8 @@ public:
     /// unless begun.
     void write(const DevicePtr& device, std::string_view point, std::string_view text, const Source& source,
                Done done, std::optional<std::weak_ptr<void>> wanted = std::nullopt);
-    /// After a reload: fails what has not been sent to the devices that it changed.
-    void drop_removed();
+    /// Fails the unsent writes whose device a reload has changed, or whose `wanted` has expired.
+    void drop_unwanted();
 
 private:
     struct Task {
@@ -48,6 +48,8 @@ private:
         std::optional<std::string> fault;
         std::shared_ptr<router::WriteWatch> watch;  ///< since it was last written
 
+        /// Why it must not be sent any more; null if it still may.
+        const char* objection() const;
         const profile::Point& point() const { return device->point(index); }
     };
 

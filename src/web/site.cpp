@@ -64,6 +64,8 @@ report::Inquiry read_inquiry(const std::string& body) {
     return inquiry;
 }
 
+Response half_closed() { return error(400, "the client has closed its side of the connection"); }
+
 Response read_only_refusal() {
     return error(403, "the server is read-only, since the http section has no password_hash");
 }
@@ -152,8 +154,11 @@ void Site::write_point(const CallPtr& call, const std::string& body) {
     read_members(body, {{"device", &name}, {"point", &point}, {"value", &value}});
     const points::DevicePtr device = host_.points().store().find(name);
     if (!device) throw BadInput("there is no device " + quote(name));
-    const auto wanted = call->work = std::make_shared<bool>();
-    host_.points().writer().write(
+    if (call->abandoned()) return call->reply(half_closed());
+    points::Writer& writer = host_.points().writer();
+    const auto wanted = call->work =
+        std::shared_ptr<points::Writer>(&writer, std::mem_fn(&points::Writer::drop_unwanted));
+    writer.write(
         device, point, value, {std::string(rules::http_door), call->client, host_.config().http->policy},
         [call](const std::optional<std::string>& failure) {
             call->reply({.body = failure ? R"({"ok":false,"error":)" + json_string(*failure) + "}\n"
@@ -171,7 +176,7 @@ void Site::test(const CallPtr& call, const std::string& body) {
         throw BadInput("a test request goes to a link or a logical unit, and cannot name a host");
     if (access_.read_only() && !modbus::is_read(order.pdu.function()))
         return call->reply(read_only_refusal());
-    if (call->abandoned()) return call->reply(error(400, "the client has closed its side of the connection"));
+    if (call->abandoned()) return call->reply(half_closed());
     const auto session = std::make_shared<router::Session>(
         host_.router(), rules::Caller{.door = std::string(rules::http_door), .client = call->client});
     call->work = session;
