@@ -20,7 +20,7 @@ enable_testing()
 add_subdirectory(${PROJECT_SOURCE_DIR}/test/unit unit)
 
 add_custom_target(pure_tests)
-foreach(folder src/base src/modbus rules src/profile src/config src/router)
+foreach(folder src/base src/modbus rules src/points/profile src/config src/router)
   add_subdirectory(${PROJECT_SOURCE_DIR}/${folder} ${folder})
   cmake_path(GET folder FILENAME part)
   if(TARGET test_${part})

@@ -1,10 +1,7 @@
-add_executable(coilgate check.cpp explain.cpp fingerprint.cpp gateway.cpp main.cpp network.cpp process.cpp run.cpp
-               service.cpp stats_file.cpp)
-target_link_libraries(coilgate PRIVATE coilgate_bacnet coilgate_links coilgate_listeners coilgate_manage coilgate_peers
-                                       coilgate_points coilgate_tools)
-target_compile_definitions(coilgate PRIVATE COILGATE_VERSION="${PROJECT_VERSION}" COILGATE_WEB=$<BOOL:${COILGATE_WEB}>)
-target_compile_options(coilgate PRIVATE $<$<CONFIG:Release>:-Os>)
+coilgate_library(app COLD
+  SOURCES gateway.cpp network.cpp process.cpp service.cpp stats_file.cpp
+  USES coilgate_bacnet coilgate_edit coilgate_links coilgate_listeners coilgate_mqtt coilgate_peers)
+target_compile_definitions(coilgate_app PUBLIC COILGATE_VERSION="${PROJECT_VERSION}" COILGATE_WEB=$<BOOL:${COILGATE_WEB}>)
 if(COILGATE_WEB)
-  target_link_libraries(coilgate PRIVATE coilgate_web)
+  target_link_libraries(coilgate_app PUBLIC coilgate_web)
 endif()
-set_target_properties(coilgate PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "web/host.h"
+#include "doors/web/host.h"
 
 namespace coilgate::app {
 

@@ -5,13 +5,13 @@
 #include <vector>
 
 #include "app/network.h"
-#include "bacnet/door.h"
+#include "doors/bacnet/door.h"
+#include "doors/modbus/listener.h"
+#include "doors/mqtt/door.h"
+#include "doors/mqtt/topics.h"
+#include "doors/peers/peers.h"
 #include "io/interface_watch.h"
-#include "listeners/listener.h"
-#include "mqtt/door.h"
-#include "peers/peers.h"
 #include "points/points.h"
-#include "points/topics.h"
 #include "router/router.h"
 
 namespace coilgate::app {

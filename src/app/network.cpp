@@ -2,8 +2,8 @@
 
 #include "io/dialer.h"
 #include "io/serial_port.h"
-#include "links/bus_link.h"
-#include "links/tcp_link.h"
+#include "links/bus/bus_link.h"
+#include "links/tcp/tcp_link.h"
 
 namespace coilgate::app {
 

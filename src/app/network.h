@@ -1,7 +1,7 @@
 #pragma once
 
 #include "io/resolver.h"
-#include "peers/hub.h"
+#include "io/tunnel/hub.h"
 #include "router/link.h"
 
 namespace coilgate::app {

@@ -4,11 +4,11 @@
 #include "app/gateway.h"
 #include "app/stats_file.h"
 #include "config/load.h"
+#include "doors/web/host.h"
 #include "io/log_writer.h"
-#include "web/host.h"
 
 #if COILGATE_WEB
-#include "web/site.h"
+#include "doors/web/site.h"
 #endif
 
 namespace coilgate::app {

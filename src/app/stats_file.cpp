@@ -4,7 +4,7 @@
 
 #include <array>
 
-#include "app/commands.h"
+#include "cli/commands.h"
 #include "io/staged_file.h"
 #include "io/system_error.h"
 #include "report/status.h"

@@ -4,7 +4,7 @@
 
 #include "base/format.h"
 #include "config/sections.h"
-#include "profile/bacnet.h"
+#include "points/profile/bacnet.h"
 
 namespace coilgate::config {
 namespace {

@@ -6,7 +6,7 @@
 #include "config/profile_sections.h"
 #include "config/sections.h"
 #include "config/topic.h"
-#include "profile/bacnet.h"
+#include "points/profile/bacnet.h"
 
 namespace coilgate::config {
 namespace {

@@ -12,7 +12,7 @@
 #include "base/time.h"
 #include "config/bacnet.h"
 #include "modbus/line.h"
-#include "profile/model.h"
+#include "points/profile/model.h"
 #include "rules/rule.h"
 
 namespace coilgate::config {

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "config/problems.h"
-#include "profile/model.h"
+#include "points/profile/model.h"
 
 namespace coilgate::config {
 

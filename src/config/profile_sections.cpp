@@ -4,8 +4,8 @@
 #include <charconv>
 
 #include "base/format.h"
-#include "profile/bacnet.h"
-#include "profile/codec.h"
+#include "points/profile/bacnet.h"
+#include "points/profile/codec.h"
 
 namespace coilgate::config {
 namespace {

@@ -1,3 +1,4 @@
+file(GLOB sources CONFIGURE_DEPENDS *.cpp */*.cpp)
 coilgate_library(links
-  SOURCES bus_link.cpp tcp_link.cpp
-  USES coilgate_router coilgate_io)
+  SOURCES ${sources}
+  USES coilgate_router coilgate_tunnel)

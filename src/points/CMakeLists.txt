@@ -1,3 +1,3 @@
 coilgate_library(points COLD
-  SOURCES discovery.cpp points.cpp poller.cpp store.cpp topics.cpp writer.cpp
-  USES coilgate_mqtt coilgate_report)
+  SOURCES plan.cpp plan_report.cpp points.cpp poller.cpp store.cpp writer.cpp
+  USES coilgate_payload)

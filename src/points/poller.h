@@ -5,8 +5,8 @@
 #include <list>
 #include <map>
 
+#include "points/plan.h"
 #include "points/store.h"
-#include "report/plan.h"
 #include "router/session.h"
 
 namespace coilgate::points {

@@ -10,7 +10,7 @@
 
 #include "base/clock.h"
 #include "config/model.h"
-#include "profile/codec.h"
+#include "points/profile/codec.h"
 #include "router/request.h"
 
 namespace coilgate::points {

@@ -1,8 +1,8 @@
 #include <csignal>
 #include <cstdio>
 
+#include "cli/tools/options.h"
 #include "test/bench/commands.h"
-#include "tools/options.h"
 
 namespace coilgate::bench {
 namespace {

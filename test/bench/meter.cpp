@@ -5,7 +5,7 @@
 
 #include "base/format.h"
 #include "base/text.h"
-#include "tools/system.h"
+#include "cli/tools/system.h"
 
 namespace coilgate::bench {
 namespace {

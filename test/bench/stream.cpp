@@ -2,7 +2,7 @@
 
 #include <sys/socket.h>
 
-#include "tools/sockets.h"
+#include "cli/tools/sockets.h"
 
 namespace coilgate::bench {
 

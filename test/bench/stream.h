@@ -6,7 +6,7 @@
 #include <array>
 
 #include "base/arguments.h"
-#include "tools/system.h"
+#include "cli/tools/system.h"
 
 namespace coilgate::bench {
 

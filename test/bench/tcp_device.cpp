@@ -3,10 +3,10 @@
 
 #include <unordered_map>
 
+#include "cli/tools/sockets.h"
 #include "test/bench/commands.h"
 #include "test/bench/reads.h"
 #include "test/bench/stream.h"
-#include "tools/sockets.h"
 
 namespace coilgate::bench {
 namespace {

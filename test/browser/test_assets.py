@@ -7,7 +7,7 @@ MARKUP = "<img/src=x>&amp;<b>bold"
 
 
 def test_assets_fit_their_budget():
-    sizes = [path.stat().st_size for path in (REPOSITORY / "src" / "web" / "assets").iterdir()]
+    sizes = [path.stat().st_size for path in (REPOSITORY / "src" / "doors" / "web" / "assets").iterdir()]
     assert 0 < sum(sizes) <= 150_000
 
 

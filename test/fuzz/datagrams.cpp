@@ -1,9 +1,9 @@
 // The whole BACnet server, with a device behind it.
 #include <fuzzer/FuzzedDataProvider.h>
 
-#include "bacnet/server.h"
 #include "config/load.h"
 #include "config/profile_file.h"
+#include "doors/bacnet/server.h"
 #include "fuzz/targets.h"
 #include "modbus/request.h"
 #include "router/router.h"

@@ -2,12 +2,12 @@
 #include <random>
 
 #include "base/text.h"
+#include "config/edit/editing.h"
 #include "config/load.h"
 #include "config/profile_file.h"
 #include "fuzz/targets.h"
-#include "manage/editing.h"
-#include "manage/import.h"
-#include "profile/codec.h"
+#include "import/import.h"
+#include "points/profile/codec.h"
 
 namespace coilgate::fuzz {
 namespace {

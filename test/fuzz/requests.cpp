@@ -3,9 +3,9 @@
 
 #include "base/text.h"
 #include "fuzz/targets.h"
+#include "links/peer/outcome.h"
 #include "modbus/request.h"
 #include "payload/payload.h"
-#include "peers/outcome.h"
 
 namespace coilgate::fuzz {
 

@@ -6,7 +6,7 @@
 #include "config/file.h"
 #include "config/loading.h"
 #include "config/profile_file.h"
-#include "profile/codec.h"
+#include "points/profile/codec.h"
 
 namespace coilgate::config {
 namespace {

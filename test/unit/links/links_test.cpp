@@ -1,6 +1,6 @@
 // The real links behind the real core, on fake pipes and a fake clock.
-#include "links/bus_link.h"
-#include "links/tcp_link.h"
+#include "links/bus/bus_link.h"
+#include "links/tcp/tcp_link.h"
 #include "support/core.h"
 #include "support/fake_pipe.h"
 

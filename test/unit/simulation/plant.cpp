@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cerrno>
 
-#include "links/bus_link.h"
-#include "links/tcp_link.h"
+#include "links/bus/bus_link.h"
+#include "links/tcp/tcp_link.h"
 
 namespace coilgate::test {
 

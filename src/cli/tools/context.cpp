@@ -1,0 +1,39 @@
+#include "cli/tools/context.h"
+
+#include "base/line_lock.h"
+#include "base/text.h"
+
+namespace coilgate::tools {
+
+Context::Context(Descriptor socket) : context_(modbus_new_tcp(nullptr, 0), destroy) {
+    if (!context_) fail("cannot set up", "libmodbus");
+    modbus_set_socket(get(), socket.release());
+}
+
+Context::Context(const Place& place)
+    : context_(
+          modbus_new_rtu(place.device.c_str(), static_cast<int>(place.line.baudrate),
+                         static_cast<char>(place.line.parity), place.line.data_bits, place.line.stop_bits),
+          destroy) {
+    lock_ = lock_line(place.device);
+    if (!lock_ && errno == EBUSY) throw std::runtime_error("another program has " + printable(place.device));
+    if (!context_ || modbus_connect(get()) != 0) {
+        const int error = errno;
+        fail("cannot open", fmt::format("{} as a serial line at {}", place.device, place.line.to_string()),
+             error);
+    }
+    modbus_flush(get());  // what came before now was meant for someone else
+}
+
+void Context::destroy(modbus_t* context) {
+    modbus_close(context);
+    modbus_free(context);
+}
+
+std::string describe(modbus::Exception exception) {
+    const int code = static_cast<int>(exception);
+    return fmt::format("exception {} ({})", code,
+                       has_name(exception) ? modbus_strerror(MODBUS_ENOBASE + code) : "not a standard code");
+}
+
+}  // namespace coilgate::tools

@@ -1,0 +1,3 @@
+coilgate_library(edit COLD
+  SOURCES block.cpp connection.cpp document.cpp editor.cpp field.cpp json.cpp peers.cpp routing.cpp rules.cpp units.cpp
+  USES coilgate_config nlohmann_json::nlohmann_json)

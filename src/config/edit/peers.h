@@ -1,0 +1,15 @@
+// The `peers` of the routing JSON: the gateways that may use this one.
+#pragma once
+
+#include "config/edit/editor.h"
+
+namespace coilgate::manage {
+
+/// Adds nothing if there are none.
+void show_peers(Json& top, const config::Config& config);
+
+/// Makes the enabled `peer` sections those of the list. One keeps its section if it keeps its name or its
+/// fingerprint.
+void set_peers(Editor& editor, const Field& list);
+
+}  // namespace coilgate::manage

@@ -1,0 +1,63 @@
+#include "doors/modbus/mbap_server.h"
+
+#include "io/trouble.h"
+
+namespace coilgate::listeners {
+
+using modbus::MbapFrame;
+
+MbapServer::MbapServer(const Context& context, rules::Caller caller)
+    : Server(context, std::move(caller)), turn_(context.clock, [this] { flush(); }) {}
+
+bool MbapServer::received(Bytes bytes) {
+    io::log_frame(name_, "received", bytes);
+    input_.insert(input_.end(), bytes.begin(), bytes.end());
+    const std::size_t before = checked_;
+    MbapFrame frame;
+    while ((frame = modbus::parse_mbap(Bytes(input_).subspan(checked_))).status == MbapFrame::complete)
+        checked_ += frame.size();
+    if (frame.status == MbapFrame::not_modbus) return false;
+    if (checked_ > before) arrivals_.push_back({checked_, context_.clock.now()});
+    take_requests();
+    return true;
+}
+
+void MbapServer::take_requests() {
+    std::size_t taken = 0;
+    auto arrival = arrivals_.begin();
+    while (taken < checked_ && under_way_ < most_under_way && !context_.pipe.congested()) {
+        const MbapFrame frame = modbus::parse_mbap(Bytes(input_).subspan(taken));
+        ++under_way_;
+        submit(frame.unit, modbus::Pdu(frame.pdu), arrival->time,
+               [this, transaction = frame.transaction, unit = frame.unit, function = frame.pdu[0]](
+                   const router::Result& result) { answer(transaction, unit, function, result); });
+        taken += frame.size();
+        if (taken == arrival->end) ++arrival;
+    }
+    arrivals_.erase(arrivals_.begin(), arrival);
+    for (Arrival& each : arrivals_) each.end -= taken;
+    input_.erase(input_.begin(), input_.begin() + static_cast<std::ptrdiff_t>(taken));
+    checked_ -= taken;
+    context_.pipe.set_reading(input_.size() < most_input);
+}
+
+void MbapServer::answer(std::uint16_t transaction, modbus::UnitId unit, std::uint8_t function,
+                        const router::Result& result) {
+    --under_way_;
+    // A master that addresses a broadcast expects no reply. One whose unit ID is mapped to it does.
+    const bool silent =
+        result.broadcast && unit == modbus::broadcast_unit && !context_.settings.broadcast_reply;
+    if (!silent) modbus::append_mbap(output_, transaction, unit, result.reply_to(function));
+    turn_.soon();
+}
+
+void MbapServer::flush() {
+    if (!output_.empty()) {
+        io::log_frame(name_, "sent", output_);
+        context_.pipe.send(output_);
+        output_.clear();
+    }
+    if (checked_ > 0) take_requests();
+}
+
+}  // namespace coilgate::listeners

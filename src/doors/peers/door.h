@@ -1,0 +1,57 @@
+// The door `peer`: requests from the gateways that `peer` sections name.
+#pragma once
+
+#include <deque>
+#include <map>
+#include <memory>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "io/tunnel/tunnel.h"
+#include "report/status.h"
+
+namespace coilgate::peers {
+
+/// Whatever is published, it holds at most one session and one handshake for each listed peer, and nothing
+/// for others.
+class Door : Pinned {
+public:
+    /// Handshakes take at most one part in this many of the loop's time, since anybody can start them.
+    static constexpr unsigned handshake_share = 4;
+    /// Between two refusals to one peer, or to any strangers.
+    static constexpr Duration refusal_gap = 100ms;
+
+    Door(Clock& clock, Relay& relay, router::Router& router);
+    ~Door();
+
+    /// A peer that keeps its name and fingerprint keeps its session.
+    void configure(const std::vector<config::Peer>& peers);
+    /// An envelope of the kind `call` or `call_ended`, which claims to be from that gateway.
+    void received(const Identity& identity, const std::string& from, const Envelope& envelope);
+    /// Ends every session, after sending the replies that are ready.
+    void hang_up(const std::string& reason);
+
+    std::vector<report::PeerStatus> status() const;
+
+private:
+    class Call;
+    struct Party;
+
+    void end(Party& party, std::unique_ptr<Call>& call, const std::string& reason);
+    /// Whether a message that anybody can provoke may go now. If so, the next must wait.
+    bool is_due(TimePoint& not_before) const;
+    void refuse(const std::string& to, const Envelope& envelope, Envelope::Kind kind, TimePoint& not_before);
+    void shake_hands();
+
+    Clock& clock_;
+    Relay& relay_;
+    router::Router& router_;
+    std::map<std::string, std::unique_ptr<Party>> parties_;  // by fingerprint
+    std::deque<Party*> handshakes_;                          // those that have input waiting
+    Timer handshake_timer_;
+    TimePoint next_handshake_;
+    TimePoint next_refusal_;
+    log::Limiter log_{"peers"};
+};
+
+}  // namespace coilgate::peers

@@ -1,0 +1,3 @@
+coilgate_library(import COLD
+  SOURCES import.cpp mbusd.cpp
+  USES coilgate_edit PkgConfig::inih)

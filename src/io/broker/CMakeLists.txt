@@ -1,0 +1,3 @@
+coilgate_library(broker
+  SOURCES client.cpp connection.cpp
+  USES coilgate_io PkgConfig::mosquitto)

@@ -1,0 +1,350 @@
+#include "io/broker/connection.h"
+
+#include <mosquitto.h>
+#include <mqtt_protocol.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <sys/socket.h>
+
+#include <array>
+
+#include "base/text.h"
+#include "io/socket.h"
+
+namespace coilgate::mqtt {
+namespace {
+
+using config::MqttProtocol;
+
+constexpr unsigned packets_per_turn = 128;
+
+class Properties : Pinned {
+public:
+    ~Properties() { mosquitto_property_free_all(&list); }
+    mosquitto_property* list = nullptr;
+};
+
+std::string describe(int result) {
+    if (result == MOSQ_ERR_ERRNO && errno != 0) return error_text(errno);
+    if (result == MOSQ_ERR_KEEPALIVE) return "the broker has stopped answering";
+    if (result == MOSQ_ERR_CONN_LOST || result == MOSQ_ERR_ERRNO) return "the broker closed the connection";
+    return mosquitto_strerror(result);
+}
+
+void require(int result) {
+    if (result != MOSQ_ERR_SUCCESS) throw std::runtime_error(describe(result));
+}
+
+mosquitto* new_handle(const std::string& client_id, bool clean_session, void* user) {
+    static const int ready = mosquitto_lib_init();
+    require(ready);
+    mosquitto* handle = mosquitto_new(client_id.c_str(), clean_session, user);
+    if (handle == nullptr) require(MOSQ_ERR_ERRNO);
+    return handle;
+}
+
+Incoming to_incoming(const mosquitto_message& message, const mosquitto_property* properties) {
+    Incoming result{message.topic,
+                    {static_cast<const char*>(message.payload), static_cast<std::size_t>(message.payloadlen)},
+                    message.retain};
+    if (properties == nullptr) return result;
+    if (char* topic = nullptr;
+        mosquitto_property_read_string(properties, MQTT_PROP_RESPONSE_TOPIC, &topic, false) != nullptr) {
+        result.response_topic = topic != nullptr ? topic : "";
+        std::free(topic);
+    }
+    std::uint16_t size = 0;
+    if (void* data = nullptr; mosquitto_property_read_binary(properties, MQTT_PROP_CORRELATION_DATA, &data,
+                                                             &size, false) != nullptr) {
+        result.correlation = data != nullptr ? std::string(static_cast<const char*>(data), size) : "";
+        std::free(data);
+    }
+    if (std::uint32_t seconds = 0;
+        mosquitto_property_read_int32(properties, MQTT_PROP_MESSAGE_EXPIRY_INTERVAL, &seconds, false) !=
+        nullptr) {
+        result.expiry = std::chrono::seconds(seconds);
+    }
+    return result;
+}
+
+void set_cork(int socket, int on) { setsockopt(socket, IPPROTO_TCP, TCP_CORK, &on, sizeof on); }
+
+}  // namespace
+
+Connection::Connection(io::Loop& loop, const config::Mqtt& settings, const std::string& client_id, User& user)
+    : loop_(loop),
+      settings_(settings),
+      client_id_(client_id),
+      user_(user),
+      handle_(new_handle(client_id, settings.clean_session, this), mosquitto_destroy),
+      read_timer_(loop, [this] { read(); }),
+      write_timer_(loop, [this] { write(); }),
+      keepalive_timer_(loop, [this] { keep_alive(); }),
+      close_timer_(loop, [this] { close(); }) {
+    set_options();
+    set_callbacks();
+}
+
+Connection::~Connection() = default;
+
+void Connection::set_options() {
+    mosquitto* handle = handle_.get();
+    const MqttProtocol protocol = settings_.protocol;
+    require(mosquitto_int_option(handle, MOSQ_OPT_PROTOCOL_VERSION,
+                                 protocol == MqttProtocol::v5     ? MQTT_PROTOCOL_V5
+                                 : protocol == MqttProtocol::v3_1 ? MQTT_PROTOCOL_V31
+                                                                  : MQTT_PROTOCOL_V311));
+    require(mosquitto_int_option(handle, MOSQ_OPT_TCP_NODELAY, 1));
+    require(mosquitto_threaded_set(
+        handle, true));  // it then only queues, and write() sends a turn's packets together
+    if (!settings_.username.empty()) {
+        require(mosquitto_username_pw_set(handle, settings_.username.c_str(),
+                                          settings_.password.empty() ? nullptr : settings_.password.c_str()));
+    }
+    constexpr std::string_view will = "offline";
+    require(mosquitto_will_set(handle, settings_.status_topic_for(client_id_).c_str(), will.size(),
+                               will.data(), settings_.qos, true));
+    if (protocol == MqttProtocol::v5) {
+        Properties properties;
+        require(mosquitto_property_add_int32(&properties.list, MQTT_PROP_MAXIMUM_PACKET_SIZE, max_packet));
+        if (!settings_.clean_session)
+            require(mosquitto_property_add_int32(&properties.list, MQTT_PROP_SESSION_EXPIRY_INTERVAL,
+                                                 UINT32_MAX));
+        // Only the blocking call takes properties. Without a host it keeps them for the next call, and
+        // returns.
+        mosquitto_connect_bind_v5(handle, nullptr, 0, 0, nullptr, properties.list);
+    }
+    if (!settings_.use_tls) return;
+    SSL_CTX* context = tls_.emplace(io::TlsContext::client(settings_.tls, settings_.host)).get();
+    require(mosquitto_int_option(handle, MOSQ_OPT_SSL_CTX_WITH_DEFAULTS, 0));
+    require(mosquitto_void_option(handle, MOSQ_OPT_SSL_CTX, context));
+    if (!settings_.tls.verify) return;
+    // A quick broker's certificate is checked within the library's connect call, which keeps the verdict to
+    // itself.
+    SSL_CTX_set_cert_verify_callback(
+        context,
+        [](X509_STORE_CTX* store, void* self) {
+            const int result = X509_verify_cert(store);
+            if (result != 1)
+                static_cast<Connection*>(self)->reason_ = io::distrust(X509_STORE_CTX_get_error(store));
+            return result;
+        },
+        this);
+}
+
+void Connection::set_callbacks() {
+    static constexpr auto self = [](void* pointer) -> Connection& {
+        return *static_cast<Connection*>(pointer);
+    };
+    mosquitto* handle = handle_.get();
+    mosquitto_connect_v5_callback_set(
+        handle, [](mosquitto*, void* pointer, int code, int flags, const mosquitto_property* properties) {
+            if (std::uint16_t seconds = 0;
+                code == 0 && mosquitto_property_read_int16(properties, MQTT_PROP_SERVER_KEEP_ALIVE, &seconds,
+                                                           false) != nullptr) {
+                self(pointer).keepalive_ = std::chrono::seconds(seconds);
+                self(pointer).keepalive_timer_.soon();
+            }
+            if (code == 0) return self(pointer).user_.accepted((flags & 1) != 0);
+            self(pointer).fail(
+                fmt::format("the broker refused the login: {}",
+                            code < 0x80 ? mosquitto_connack_string(code) : mosquitto_reason_string(code)));
+        });
+    mosquitto_disconnect_callback_set(handle, [](mosquitto*, void* pointer, int code) {
+        if (code >= 0x80)
+            self(pointer).fail(
+                fmt::format("the broker ended the session: {}", mosquitto_reason_string(code)));
+    });
+    mosquitto_subscribe_callback_set(
+        handle, [](mosquitto*, void* pointer, int id, int count, const int* codes) {
+            const int code = count == 1 ? codes[0] : 0x80;
+            self(pointer).user_.subscribed(id, code < 0x80 ? "" : mosquitto_reason_string(code));
+        });
+    mosquitto_message_v5_callback_set(handle, [](mosquitto*, void* pointer, const mosquitto_message* message,
+                                                 const mosquitto_property* properties) {
+        ++self(pointer).packets_;
+        self(pointer).user_.received(to_incoming(*message, properties));
+    });
+    mosquitto_publish_v5_callback_set(
+        handle, [](mosquitto*, void* pointer, int, int code, const mosquitto_property*) {
+            self(pointer).user_.published(code >= 0x80 ? mosquitto_reason_string(code) : "");
+        });
+    if (!settings_.use_tls) return;  // with a callback the library formats a line for each packet
+    mosquitto_log_callback_set(handle, [](mosquitto*, void* pointer, int level, const char* line) {
+        const std::string_view text = line;
+        if (level != MOSQ_LOG_ERR || !text.starts_with("OpenSSL") || !self(pointer).reason_.empty()) return;
+        self(pointer).reason_ = fmt::format("TLS failed: {}", text.substr(text.rfind(':') + 1));
+    });
+}
+
+void Connection::open(const IpAddress& address) {
+    phase_ = Phase::connecting;
+    reason_.clear();
+    keepalive_ = settings_.keepalive;
+    if (!check(mosquitto_connect_async(handle_.get(), address.to_string().c_str(), settings_.port,
+                                       static_cast<int>(keepalive_.count()))))
+        return;
+    const int socket = mosquitto_socket(handle_.get());
+    io::tune(socket);
+    readable_.emplace(loop_, io::Watch::readable, socket,
+                      [this] { phase_ == Phase::open ? read() : advance(); });
+    writable_
+        .emplace(loop_, io::Watch::writable, socket, [this] { phase_ == Phase::open ? write() : advance(); })
+        .set(true);
+}
+
+void Connection::advance() {
+    const int socket = mosquitto_socket(handle_.get());
+    if (phase_ == Phase::connecting) {
+        const int error = io::connect_error(socket);
+        // 2.0.11 starts TLS within its connect call, so a broker's alert may wait behind its reset.
+        const bool reset = settings_.use_tls && (error == ECONNRESET || error == EPIPE);
+        if (error != 0 && !reset) return fail(error_text(error));
+        // The library's first attempt at TLS may have taken the error away.
+        sockaddr_storage peer{};
+        socklen_t size = sizeof peer;
+        if (!reset && getpeername(socket, reinterpret_cast<sockaddr*>(&peer), &size) != 0)
+            return fail(error_text(ECONNREFUSED) +
+                        (settings_.use_tls ? ", or the port does not speak TLS" : ""));
+        phase_ = Phase::shaking_hands;
+        readable_->set(true);
+    }
+    if (settings_.use_tls) {
+        SSL* ssl = static_cast<SSL*>(mosquitto_ssl_get(handle_.get()));
+        if (ssl == nullptr) return fail("libmosquitto did not start TLS");
+        ERR_clear_error();
+        const int result = SSL_do_handshake(ssl);
+        const int kind = SSL_get_error(ssl, result);
+        if (kind == SSL_ERROR_WANT_READ || kind == SSL_ERROR_WANT_WRITE)
+            return writable_->set(kind == SSL_ERROR_WANT_WRITE);
+        if (result != 1) {
+            const std::string reason = io::tls_failure(ssl);
+            return fail(reason.empty() ? "the broker closed the connection in the TLS handshake" : reason);
+        }
+        if (!check(mosquitto_loop_read(handle_.get(), 1)))
+            return;  // tells the library that the handshake is over
+    }
+    phase_ = Phase::open;
+    keep_alive();
+    // A TLS 1.3 broker refuses a certificate after the handshake. A write would fail without that reason.
+    if (settings_.use_tls && phase_ == Phase::open) read();
+    write();
+}
+
+// With another session's error still in OpenSSL's queue, 2.0.11 takes "try again" for a failure.
+void Connection::clear_errors() const {
+    if (settings_.use_tls) ERR_clear_error();
+    errno = 0;
+}
+
+void Connection::read() {
+    // One call of the library reads as many packets as there are messages in flight, so those count too.
+    for (packets_ = 0; packets_ < packets_per_turn; ++packets_) {
+        clear_errors();
+        const int result = mosquitto_loop_read(handle_.get(), 1);
+        const bool drained = errno == EAGAIN;
+        if (!check(result)) return;
+        if (drained) break;
+    }
+    const SSL* ssl = static_cast<SSL*>(mosquitto_ssl_get(handle_.get()));
+    if (ssl != nullptr && SSL_pending(ssl) > 0) read_timer_.soon();
+    if (mosquitto_want_write(handle_.get())) write_timer_.soon();
+}
+
+void Connection::write() {
+    if (phase_ != Phase::open) return;
+    // The library writes each packet by itself. Corked, they leave as one segment, and wake the broker once.
+    const int socket = mosquitto_socket(handle_.get());
+    const bool cork = std::exchange(unwritten_, 0) > 1;
+    if (cork) set_cork(socket, 1);
+    clear_errors();
+    const int result = mosquitto_loop_write(handle_.get(), 1);
+    const bool full = errno == EAGAIN;
+    if (!check(result)) return;
+    if (cork) set_cork(socket, 0);
+    writable_->set(full && mosquitto_want_write(handle_.get()));
+}
+
+void Connection::keep_alive() {
+    if (keepalive_ == 0s || !check(mosquitto_loop_misc(handle_.get()))) return;
+    keepalive_timer_.start(Duration(keepalive_) / 4);
+    write_timer_.soon();
+}
+
+bool Connection::check(int result) {
+    if (result != MOSQ_ERR_SUCCESS) fail(describe(result));
+    if (mosquitto_socket(handle_.get()) < 0) fail("the connection was closed");
+    return phase_ != Phase::failed;
+}
+
+void Connection::fail(std::string reason) {
+    if (phase_ == Phase::closed) return;
+    if (reason_.empty()) reason_ = std::move(reason);
+    phase_ = Phase::failed;
+    stop_watching();
+    close_timer_.soon();
+}
+
+void Connection::stop_watching() {
+    readable_.reset();
+    writable_.reset();
+    for (Timer* timer : {&read_timer_, &write_timer_, &keepalive_timer_}) timer->stop();
+}
+
+void Connection::close() {
+    // The library cannot be told to close its socket; it does so when it next connects or is destroyed.
+    if (const int socket = mosquitto_socket(handle_.get()); socket >= 0) shutdown(socket, SHUT_RDWR);
+    phase_ = Phase::closed;
+    user_.closed(std::string(reason_));
+}
+
+// The library closes its socket right behind DISCONNECT. Anything still on its way here would then reset the
+// connection, and the broker would drop the last replies unread. A second descriptor keeps it open until the
+// broker ends it.
+void Connection::disconnect() {
+    if (phase_ != Phase::open) return;
+    parting_ = Descriptor(dup(mosquitto_socket(handle_.get())));
+    stop_watching();
+    phase_ = Phase::parting;
+    mosquitto_disconnect(handle_.get());
+    mosquitto_loop_write(handle_.get(), 1);
+    if (!parting_) return fail("disconnected");
+    readable_
+        .emplace(loop_, io::Watch::readable, parting_.get(),
+                 [this] {
+                     std::array<char, 4096> unwanted;
+                     const ssize_t size = recv(parting_.get(), unwanted.data(), unwanted.size(), 0);
+                     if (size == 0 || (size < 0 && errno != EAGAIN)) fail("disconnected");
+                 })
+        .set(true);
+}
+
+int Connection::subscribe(const std::string& filter) {
+    int id = 0;
+    if (check(mosquitto_subscribe(handle_.get(), &id, filter.c_str(), settings_.request_qos)))
+        write_timer_.soon();
+    return id;
+}
+
+void Connection::unsubscribe(const std::string& filter) {
+    if (check(mosquitto_unsubscribe(handle_.get(), nullptr, filter.c_str()))) write_timer_.soon();
+}
+
+std::optional<std::string> Connection::publish(const Outgoing& message) {
+    Properties properties;
+    if (message.correlation && settings_.protocol == MqttProtocol::v5) {
+        mosquitto_property_add_binary(&properties.list, MQTT_PROP_CORRELATION_DATA,
+                                      message.correlation->data(),
+                                      static_cast<std::uint16_t>(message.correlation->size()));
+    }
+    const int result = mosquitto_publish_v5(handle_.get(), nullptr, message.topic.c_str(),
+                                            static_cast<int>(message.payload.size()), message.payload.data(),
+                                            settings_.qos, message.retain, properties.list);
+    ++unwritten_;
+    write_timer_.soon();
+    return result == MOSQ_ERR_SUCCESS ? std::nullopt : std::optional(describe(result));
+}
+
+}  // namespace coilgate::mqtt

@@ -1,0 +1,58 @@
+#include "links/peer/outcome.h"
+
+namespace coilgate::peers {
+
+using router::Failure;
+using router::PeerError;
+
+Frame::Kind outcome_of(const router::Result& result) {
+    if (result.peer_error) return Frame::no_such_unit;  // its unit is behind a third gateway
+    switch (result.failure) {
+    case Failure::none: return result.broadcast ? Frame::broadcast : Frame::answered;
+    case Failure::invalid: return Frame::invalid;
+    case Failure::refused: return Frame::refused;
+    case Failure::rate_limited: return Frame::rate_limited;
+    case Failure::queue_full: return Frame::busy;
+    case Failure::no_route: return Frame::no_such_unit;
+    case Failure::unreachable: return Frame::no_path;
+    case Failure::stopping: return Frame::stopping;
+    default: return Frame::no_reply;
+    }
+}
+
+router::Result result_of(const Frame& reply) {
+    router::Result result{.unsent = reply.unsent, .served_by = reply.pin.value_or(reply.unit)};
+    const auto failed = [&](Failure failure, PeerError error, const char* detail) {
+        result.failure = failure;
+        result.peer_error = error;
+        result.detail = detail;
+        return result;
+    };
+    using enum PeerError;
+    switch (reply.kind) {
+    case Frame::late:
+        return failed(Failure::timeout, timeout, "the request reached the peer after its deadline");
+    case Frame::stopping:
+        return failed(reply.unsent ? Failure::unreachable : Failure::lost, not_connected,
+                      "the peer is stopping");
+    case Frame::no_such_unit: return failed(Failure::unreachable, no_such_unit, "no such unit at the peer");
+    case Frame::no_path:
+        return failed(Failure::unreachable, device_unreachable,
+                      "the peer could not reach its device: no connection");
+    case Frame::no_reply:
+        return failed(Failure::timeout, device_unreachable, "the peer could not reach its device: no reply");
+    case Frame::refused: return failed(Failure::refused, refused, "refused by the peer");
+    case Frame::rate_limited:
+        return failed(Failure::rate_limited, refused, "refused by the peer: beyond a max_rate");
+    case Frame::busy: return failed(Failure::queue_full, refused, "refused by the peer: its queue is full");
+    case Frame::invalid:
+        return failed(Failure::invalid, refused, "refused by the peer: not valid for that unit");
+    default: break;
+    }
+    result.pdu = reply.pdu;
+    result.broadcast = reply.kind == Frame::broadcast;
+    if (result.device_failed()) result.peer_error = device_unreachable;
+    return result;
+}
+
+}  // namespace coilgate::peers

@@ -1,0 +1,139 @@
+#include "points/profile/codec.h"
+
+#include <algorithm>
+
+#include "base/format.h"
+#include "points/profile/codec_parts.h"
+
+namespace coilgate::profile {
+namespace {
+
+/// The power of ten from a time's own unit to milliseconds.
+int time_shift(const Point& point) { return point.type == Type::timestamp && point.quantity == 4 ? 0 : 3; }
+
+bool is_plain_uint16(const Point& point) {
+    return point.type == Type::uint16 && point.quantity == 1 && !holds_bits(point) && !point.as &&
+           !point.negate && !is_scaled(point) && point.states.empty();
+}
+
+Value decode_state(const Point& point, const Number& raw) {
+    const auto number = raw.finite.to_int64();
+    for (const State& state : point.states) {
+        if (state.raw == number) return {state.name};
+    }
+    throw BadInput("no state has the number " + raw.finite.to_string());
+}
+
+std::int64_t parse_state(const Point& point, std::string_view text) {
+    const std::string name = lower(trim(text));
+    // Among names such as 9600, a number could mean either.
+    const bool numeric_names = std::ranges::any_of(
+        point.states, [](const State& state) { return Exact::try_parse(state.name).has_value(); });
+    const auto number = Exact::try_parse(text);
+    std::string names;
+    for (const State& state : point.states) {
+        if (lower(state.name) == name || (!numeric_names && number == Exact::whole(state.raw)))
+            return state.raw;
+        names += (names.empty() ? "" : ", ") + state.name;
+    }
+    throw BadInput(quote(text) + " is none of the states: " + names);
+}
+
+Registers encode_number(const Point& point, const Number& value) {
+    check_bounds(point, value);
+    if (point.as) {
+        if (is_integer(*point.as) && !value.finite.is_whole()) {
+            throw BadInput(value.finite.to_string() + " is not a whole number");
+        }
+        convert(value, *point.as);
+    }
+    const Number exact = unscale(point, value);
+    if (!is_scaled(point)) return write_raw(point, exact);
+    const Number raw = holds_float(point) ? exact : Number{exact.finite.rounded(), exact.infinity};
+    try {
+        Registers registers = write_raw(point, raw);
+        if (holds_float(point)) return registers;
+        // Rounding must carry a value neither past its bound nor, from outside, to the end of the range.
+        check_bounds(point, scale(point, raw));
+        write_raw(point, {exact.finite.away_from_zero()});
+        return registers;
+    } catch (const BadInput& error) {
+        throw BadInput(
+            fmt::format("{} cannot be written at this scale: {}", value.to_value().text, error.what()));
+    }
+}
+
+Registers encode_bytes(const Point& point, std::string_view text) {
+    if (point.type == Type::string) {
+        if (printable(text) != text) throw BadInput(quote(text) + " has control characters or is not UTF-8");
+        return write_bytes(point, text);
+    }
+    const auto bytes = from_hex(text);
+    if (!bytes) throw BadInput(quote(text) + " is not pairs of hex digits");
+    return write_bytes(point, std::string(bytes->begin(), bytes->end()));
+}
+
+}  // namespace
+
+Kind plain_kind(const Point& point) {
+    if (is_array(point)) return Kind::array;
+    if (!point.states.empty()) return Kind::state;
+    switch (point.as.value_or(holds_bits(point) ? Type::boolean : point.type)) {
+    case Type::boolean: return Kind::boolean;
+    case Type::timestamp: return Kind::time;
+    case Type::string: return Kind::text;
+    case Type::binary: return Kind::hex;
+    default: return Kind::number;
+    }
+}
+
+Kind kind_of(const Point& point) {
+    return point.decode.empty() && point.encode.empty() ? plain_kind(point) : Kind::scripted;
+}
+
+Value decode(const Point& point, std::span<const std::uint16_t> raw) {
+    if (raw.size() != point.quantity) {
+        throw BadInput(
+            fmt::format("{} registers or bits are not the point's {}", raw.size(), point.quantity));
+    }
+    if (!point.decode.empty()) return decode_by_script(point, raw);
+    if (is_plain_uint16(point)) {
+        const auto number = static_cast<unsigned>(join_registers(point, raw));
+        return {std::to_string(number), number};
+    }
+    if (is_bytes(point.type)) {
+        const std::string bytes = bytes_of(raw);
+        if (point.type == Type::string) return {printable(without_padding(bytes))};
+        return {to_hex(std::vector<std::uint8_t>(bytes.begin(), bytes.end()))};
+    }
+
+    const Kind kind = plain_kind(point);
+    if (kind == Kind::array) return {format_array(raw, point.negate)};
+    const Number number = read_raw(point, raw);
+    if (kind == Kind::state) return decode_state(point, number);
+    const Number value = scale(point, number);
+    if (kind == Kind::boolean) {
+        return {(value.infinity != 0 || !value.finite.zero()) != point.negate ? "true" : "false"};
+    }
+    if (kind == Kind::time) {
+        if (value.infinity != 0) throw BadInput("the time is infinite");
+        return {format_time(value.finite.shifted(time_shift(point)))};
+    }
+    return (point.as ? convert(value, *point.as) : value).to_value();
+}
+
+std::vector<std::uint16_t> encode(const Point& point, std::string_view text) {
+    if (!point.encode.empty()) return encode_by_script(point, text);
+    if (!point.decode.empty())
+        throw BadInput("the point has a decode script and no encode, so it is read-only");
+    if (is_bytes(point.type)) return encode_bytes(point, text);
+    switch (plain_kind(point)) {
+    case Kind::array: return parse_array(text, point.quantity, point.negate);
+    case Kind::state: return write_raw(point, {Exact::whole(parse_state(point, text))});
+    case Kind::boolean: return write_raw(point, {Exact::whole(parse_boolean(text) != point.negate)});
+    case Kind::time: return encode_number(point, {parse_time(text).shifted(-time_shift(point))});
+    default: return encode_number(point, Number::parse(text));
+    }
+}
+
+}  // namespace coilgate::profile

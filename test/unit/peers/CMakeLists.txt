@@ -1,1 +1,0 @@
-coilgate_test(peers SOURCES peers_test.cpp USES coilgate_peers)
