@@ -38,7 +38,7 @@ class Uart:
 @pytest.fixture(scope="session")
 def uart_library(tmp_path_factory):
     library = tmp_path_factory.mktemp("uart") / "uart.so"
-    run("c++", "-shared", "-fPIC", "-o", library, Path(__file__).parent / "harness" / "uart.cpp",
+    run("c++", "-shared", "-fPIC", "-o", library, Path(__file__).parents[1] / "harness" / "uart.cpp",
         check=True, timeout=120)
     return library
 
