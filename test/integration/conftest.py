@@ -14,12 +14,15 @@ from harness.certificates import Authority
 from harness.controller import Controller
 from harness.framing import SERIAL_TYPES
 from harness.masters import Listener
+from harness.points import Meter
 from harness.ports import release_ports
 from harness.program import Daemon
 from harness.pymodbus_device import PymodbusDevice
 from harness.scripted_device import SerialDevice, SocketDevice
+from harness.tools import Simulator
+from harness.uci import section
 from harness.web import Api
-from harness.wires import Cable
+from harness.wires import Cable, Pty
 
 
 def pytest_collection_modifyitems(items):
@@ -128,6 +131,28 @@ def scripted_device(own, tmp_path, authority):
 def device(scripted_device):
     """A scripted TCP device."""
     return scripted_device()
+
+
+@pytest.fixture
+def simulator(daemon, own, tmp_path):
+    """simulator(options, type, wire) starts a Simulator."""
+    def start(options="", type="tcp", wire=Pty):
+        return Simulator(daemon, own, options, own(wire(tmp_path)) if type == "rtu" else None)
+    return start
+
+
+@pytest.fixture
+def meter(controller):
+    return Meter(controller)
+
+
+@pytest.fixture
+def polled(tmp_path):
+    """polled(profile, **options) gives the section of the device `meter`, on unit 1."""
+    def make(profile, **options):
+        (tmp_path / "meter.ini").write_text(profile)
+        return section("device", "meter", **{"unit": 1, "profile": "meter.ini", "interval": 50, **options})
+    return make
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
 """What the integration tests put around the program: brokers, devices, masters and wires."""
 import pytest
 
-pytest.register_assert_rewrite("harness.masters", "harness.program")
+pytest.register_assert_rewrite("harness.masters", "harness.program", "harness.tools")

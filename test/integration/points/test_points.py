@@ -1,64 +1,21 @@
 """Polled points on MQTT."""
 import json
-import re
-import signal
 
 import pytest
 from pymodbus.constants import Endian
 from pymodbus.payload import BinaryPayloadBuilder
 
 from harness import pdus
+from harness.points import LIMIT, Meter, registers, writes
 from harness.scripted_device import answer, ignore, refuse
-from harness.uci import rule, section, unit
+from harness.uci import rule, unit
 from harness.waiting import wait_for
-
-LIMIT = "[limit]\ntable = holding\naddress = 5\nscale = 0.1\nwritable = yes\nmin = 0\nmax = 100\n"
-
-
-def registers(*addresses):
-    return "".join(f"[r{address}]\ntable = holding\naddress = {address}\n" for address in addresses)
-
-
-class Meter:
-    """The topics of the device `meter`."""
-
-    def __init__(self, controller):
-        self.controller = controller
-
-    def history(self, topic):
-        return [message.payload.decode() for message in self.controller.heard(f"coilgate/meter/{topic}")]
-
-    def wait(self, topic, payload):
-        wait_for(lambda: self.history(topic)[-1:] == [payload], f"{payload!r} on {topic}")
-
-    def set(self, point, value):
-        before = len(self.history(f"points/{point}/result"))
-        self.controller.publish(value, topic=f"coilgate/meter/points/{point}/set")
-        return wait_for(lambda: self.history(f"points/{point}/result")[before:], "the result")[0]
-
-
-@pytest.fixture
-def meter(controller):
-    return Meter(controller)
-
-
-@pytest.fixture
-def polled(tmp_path):
-    """polled(profile, **options) gives the section of the device `meter`, on unit 1."""
-    def make(profile, **options):
-        (tmp_path / "meter.ini").write_text(profile)
-        return section("device", "meter", **{"unit": 1, "profile": "meter.ini", "interval": 50, **options})
-    return make
 
 
 @pytest.fixture
 def start(bridge, device, polled):
     return lambda profile, *more, **mqtt: bridge(device.link(), unit(1, "bus", offline_interval=200),
                                                  polled(profile), *more, **mqtt)
-
-
-def writes(device):
-    return [pdu for pdu in device.pdus if pdu[0] > 4]
 
 
 @pytest.mark.parametrize("byte_order", ["big", "little"])
@@ -227,74 +184,3 @@ def test_pending_write_gets_its_result_at_shutdown(start, meter, controller, dev
     assert running.stop() == 0
     controller.wait_for_status("offline")
     assert [each[:6] for each in meter.history("points/limit/result")] == ["ERROR:"] * 2
-
-
-KINDS = (LIMIT + registers(0) + "unit = V\nclass = voltage\n" + registers(1) + "states = 0:off, 1:on\n" +
-         registers(2) + "states = 0:off, 1:on\nwritable = yes\n" + registers(3) + "bit = 0\n" + registers(4) +
-         "bit = 0\nwritable = yes\n" + registers(6) + "type = string\nquantity = 2\nwritable = yes\n")
-COMMON = {"name", "unique_id", "availability", "availability_mode", "state_topic", "origin", "device"}
-
-
-def announced(controller, component, point):
-    topic = f"homeassistant/{component}/coilgate--meter/{point}/config"
-    return wait_for(lambda: controller.heard(topic), topic)[-1].payload
-
-
-def test_home_assistant_discovery(start, controller):
-    start(KINDS, ha_discovery=1)
-    switching = {"payload_on": "true", "payload_off": "false"}
-    expected = {
-        "limit": ("number", {"min": 0, "max": 100, "step": 0.1, "mode": "box"}),
-        "r0": ("sensor",
-               {"unit_of_measurement": "V", "device_class": "voltage", "state_class": "measurement"}),
-        "r1": ("sensor", {"device_class": "enum",
-                          "options": ["off", "on"]}), "r2": ("select", {"options": ["off", "on"]}),
-        "r3": ("binary_sensor", switching), "r4": ("switch", switching), "r6": ("text", {})
-    }
-    for point, (component, members) in expected.items():
-        config = json.loads(announced(controller, component, point))
-        topic = f"coilgate/meter/points/{point}"
-        if "sensor" not in component:
-            assert config.pop("command_topic") == f"{topic}/set"
-        assert {name: value for name, value in config.items() if name not in COMMON} == members
-        assert (config["state_topic"], config["availability_mode"]) == (topic, "all")
-        assert config["availability"] == [{"topic": "coilgate/status"},
-                                          {"topic": "coilgate/meter/availability"}]
-        assert re.fullmatch(r"[\w-]+", config["unique_id"]) and config["device"]["identifiers"]
-
-
-def test_reload_withdraws_what_it_removes(start, polled, meter, controller):
-    running = start(registers(0, 1), ha_discovery=1)
-    meter.wait("points/r1/quality", "good")
-    polled(registers(0, 2))
-    running.popen.send_signal(signal.SIGHUP)
-    meter.wait("points/r2/quality", "good")
-    assert [meter.history(topic)[-1] for topic in ("points/r1", "points/r1/quality")] == ["", ""]
-    assert (announced(controller, "sensor", "r1"), "" in meter.history("points/r0")) == (b"", False)
-
-
-def test_api_shows_and_writes_points(gateway, api, polled, device):
-    gateway(api.section(), device.link(), unit(1, "bus"), polled(LIMIT),
-            rule(action="deny", via="http", value=90))
-    results = [
-        api.call("/api/points", {"device": "meter", "point": "limit", "value": value}).json["ok"]
-        for value in ("8", "9")
-    ]
-    everything = api.get("/api/points")
-    [point] = everything["devices"][0]["points"]
-    assert (results, point["value"], point["quality"], point["max"]) == ([True, False], "8", "good", "100")
-    assert [(each["address"], each["count"]) for each in everything["plan"]["reads"]] == [(5, 1)]
-
-
-def test_write_of_a_web_client_that_has_gone_is_not_sent(gateway, api, listener, polled, device):
-    device.script(ignore)
-    gateway(api.section(), listener.section(), device.link(), unit(1, "bus"), polled(LIMIT + "poll = no\n"))
-    master = listener.queue(1, pdus.read(0))
-    connection = api.send("/api/points", {"device": "meter", "point": "limit", "value": "7"})
-    wait_for(lambda: api.units()[1]["counters"]["request_count"] == 2, "the write to be queued")
-    connection.close()
-    listener.settle()
-    device.request(0).reply()
-    master.receive()
-    assert api.call("/api/points", {"device": "meter", "point": "limit", "value": "8"}).json["ok"]
-    assert writes(device) == [pdus.write(5, 80)]

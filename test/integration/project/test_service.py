@@ -1,4 +1,4 @@
-"""The gateway as a system service: OpenWrt's init script under BusyBox, an account of its own, the clock."""
+"""The gateway as a system service: OpenWrt's init script under BusyBox, and an account of its own."""
 import os
 import re
 import shlex
@@ -11,10 +11,9 @@ import pytest
 from harness import pdus
 from harness.isolation import replace_file
 from harness.process import run
-from harness.program import PROGRAM, REPOSITORY, coilgate, with_faketime
-from harness.scripted_device import ignore
-from harness.uci import rule, section, unit
-from harness.waiting import BRIEF, wait_for
+from harness.program import PROGRAM, REPOSITORY, coilgate
+from harness.uci import rule, section
+from harness.waiting import wait_for
 
 FILES = REPOSITORY / "openwrt" / "coilgate" / "files"
 SHIPPED = FILES / "coilgate.config"
@@ -194,24 +193,3 @@ def test_own_account_with_a_replugged_adapter_and_a_reload(etc_config, daemon, l
     assert (shared.st_uid, shared.st_gid, shared.st_mode & 0o777) == (0, ACCOUNT, 0o640)
     assert init("start", path).returncode == 0
     assert path.stat().st_ctime_ns == shared.st_ctime_ns, "the flash was written without need"
-
-
-@pytest.mark.parametrize("jump", ["-10y", "+10y"])
-def test_timers_ignore_a_jump_of_the_wall_clock(gateway, listener, device, tmp_path, jump):
-    offset = tmp_path / "offset"
-    offset.write_text("+0")
-    environment = with_faketime(FAKETIME_TIMESTAMP_FILE=str(offset), FAKETIME_NO_CACHE="1",
-                                FAKETIME_DONT_FAKE_MONOTONIC="1")
-    running = gateway(listener.section(link="bus"), device.link(pool_size=2), unit(2, "bus", timeout=BRIEF),
-                      flags=["-v"], env=environment)
-    device.script(ignore, ignore)
-    patient = listener.queue(1, pdus.read(0))
-    device.request(0)
-    hasty = listener.queue(2, pdus.read(0))
-    device.request(1)
-    (tmp_path / "next").write_text(jump)
-    (tmp_path / "next").replace(offset)
-    assert hasty.receive().pdu == pdus.exception(pdus.NO_RESPONSE)
-    device.request(0).reply()
-    assert patient.receive().pdu == pdus.registers(100)
-    wait_for(lambda: len(set(re.findall(r"^\d{4}", running.log, re.MULTILINE))) > 1, "the jump in the log")

@@ -1,0 +1,59 @@
+"""Announcing points to Home Assistant, and withdrawing them."""
+import json
+import re
+import signal
+
+import pytest
+
+from harness.points import LIMIT, registers
+from harness.uci import unit
+from harness.waiting import wait_for
+
+KINDS = (LIMIT + registers(0) + "unit = V\nclass = voltage\n" + registers(1) + "states = 0:off, 1:on\n" +
+         registers(2) + "states = 0:off, 1:on\nwritable = yes\n" + registers(3) + "bit = 0\n" + registers(4) +
+         "bit = 0\nwritable = yes\n" + registers(6) + "type = string\nquantity = 2\nwritable = yes\n")
+COMMON = {"name", "unique_id", "availability", "availability_mode", "state_topic", "origin", "device"}
+
+
+@pytest.fixture
+def start(bridge, device, polled):
+    return lambda profile, *more, **mqtt: bridge(device.link(), unit(1, "bus", offline_interval=200),
+                                                 polled(profile), *more, **mqtt)
+
+
+def announced(controller, component, point):
+    topic = f"homeassistant/{component}/coilgate--meter/{point}/config"
+    return wait_for(lambda: controller.heard(topic), topic)[-1].payload
+
+
+def test_home_assistant_discovery(start, controller):
+    start(KINDS, ha_discovery=1)
+    switching = {"payload_on": "true", "payload_off": "false"}
+    expected = {
+        "limit": ("number", {"min": 0, "max": 100, "step": 0.1, "mode": "box"}),
+        "r0": ("sensor",
+               {"unit_of_measurement": "V", "device_class": "voltage", "state_class": "measurement"}),
+        "r1": ("sensor", {"device_class": "enum",
+                          "options": ["off", "on"]}), "r2": ("select", {"options": ["off", "on"]}),
+        "r3": ("binary_sensor", switching), "r4": ("switch", switching), "r6": ("text", {})
+    }
+    for point, (component, members) in expected.items():
+        config = json.loads(announced(controller, component, point))
+        topic = f"coilgate/meter/points/{point}"
+        if "sensor" not in component:
+            assert config.pop("command_topic") == f"{topic}/set"
+        assert {name: value for name, value in config.items() if name not in COMMON} == members
+        assert (config["state_topic"], config["availability_mode"]) == (topic, "all")
+        assert config["availability"] == [{"topic": "coilgate/status"},
+                                          {"topic": "coilgate/meter/availability"}]
+        assert re.fullmatch(r"[\w-]+", config["unique_id"]) and config["device"]["identifiers"]
+
+
+def test_reload_withdraws_what_it_removes(start, polled, meter, controller):
+    running = start(registers(0, 1), ha_discovery=1)
+    meter.wait("points/r1/quality", "good")
+    polled(registers(0, 2))
+    running.popen.send_signal(signal.SIGHUP)
+    meter.wait("points/r2/quality", "good")
+    assert [meter.history(topic)[-1] for topic in ("points/r1", "points/r1/quality")] == ["", ""]
+    assert (announced(controller, "sensor", "r1"), "" in meter.history("points/r0")) == (b"", False)
