@@ -3,12 +3,13 @@
 #include "io/dialer.h"
 #include "io/serial_port.h"
 #include "links/bus/bus_link.h"
+#include "links/peer/link.h"
 #include "links/tcp/tcp_link.h"
 
 namespace coilgate::app {
 
 std::unique_ptr<router::Link> Network::open(const config::Link& link, router::Feed& feed) {
-    if (link.type == config::Transport::peer) return std::make_unique<peers::Link>(hub_, link, feed);
+    if (link.type == config::Transport::peer) return std::make_unique<peers::Link>(loop_, hub_, link, feed);
     if (is_serial(link.type))
         return std::make_unique<links::BusLink>(loop_, link, io::serial_opener(loop_, link), feed);
     const auto dialer = std::make_shared<io::Dialer>(

@@ -1,5 +1,6 @@
 """The manual, the man page and the bash completion keep up with the program."""
 import re
+from pathlib import Path
 
 import pytest
 
@@ -76,9 +77,18 @@ def test_each_link_of_the_manual_leads_somewhere():
 
 def test_a_folder_includes_only_those_above_it_on_the_architecture_page():
     rows = re.findall(r"^\| (`(?:src/|rules).*?) \|", (REPOSITORY / "docs/architecture.md").read_text(), re.M)
-    folders = re.findall(r"`(.*?)`", " ".join(rows))
-    names = [folder.removeprefix("src/") for folder in folders]
-    assert set(names) == {"rules", *(folder.name for folder in (REPOSITORY / "src").iterdir())}
-    for place, folder in enumerate(folders):
-        for source in [*(REPOSITORY / folder).glob("*.h"), *(REPOSITORY / folder).glob("*.cpp")]:
-            assert set(re.findall(r'#include "(\w+)/', source.read_text())) <= set(names[:place + 1]), source
+    layers = re.findall(r"`(.*?)`", " ".join(rows))
+
+    def layer_of(path):
+        """The longest name in the table that is the file, or a folder above it."""
+        return layers.index(max((name for name in layers if path.is_relative_to(name)), key=len))
+
+    sources = [path.relative_to(REPOSITORY) for top in ("src", "rules")
+               for path in (REPOSITORY / top).rglob("*") if path.suffix in (".h", ".cpp")]
+    assert {layer_of(source) for source in sources} == set(range(len(layers)))
+    for source in sources:
+        for name in re.findall(r'#include "(\w+/.*?)"', (REPOSITORY / source).read_text()):
+            included = Path(name if name.startswith("rules/") else f"src/{name}")
+            assert layer_of(included) <= layer_of(source), (source, name)
+            sides = {path.parts[1] for path in (source, included) if path.name != "traits.h"}
+            assert sides != {"doors", "links"}, f"no door knows a link: {source}, {name}"

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "base/text.h"
-#include "links/peer/outcome.h"
 #include "router/session.h"
 
 namespace coilgate::peers {
@@ -11,6 +10,23 @@ namespace {
 
 /// Longer than any link's timeout, which is all that a caller waits.
 constexpr Duration longest_deadline = 25h;
+
+/// Only the kind travels: the words would tell the caller of rules and addresses that are not its business.
+Frame::Kind outcome_of(const router::Result& result) {
+    using router::Failure;
+    if (result.peer_error) return Frame::no_such_unit;  // its unit is behind a third gateway
+    switch (result.failure) {
+    case Failure::none: return result.broadcast ? Frame::broadcast : Frame::answered;
+    case Failure::invalid: return Frame::invalid;
+    case Failure::refused: return Frame::refused;
+    case Failure::rate_limited: return Frame::rate_limited;
+    case Failure::queue_full: return Frame::busy;
+    case Failure::no_route: return Frame::no_such_unit;
+    case Failure::unreachable: return Frame::no_path;
+    case Failure::stopping: return Frame::stopping;
+    default: return Frame::no_reply;
+    }
+}
 
 }  // namespace
 

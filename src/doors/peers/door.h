@@ -7,14 +7,14 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "io/tunnel/tunnel.h"
+#include "io/tunnel/hub.h"
 #include "report/status.h"
 
 namespace coilgate::peers {
 
 /// Whatever is published, it holds at most one session and one handshake for each listed peer, and nothing
 /// for others.
-class Door : Pinned {
+class Door final : public Callee, Pinned {
 public:
     /// Handshakes take at most one part in this many of the loop's time, since anybody can start them.
     static constexpr unsigned handshake_share = 4;
@@ -26,10 +26,8 @@ public:
 
     /// A peer that keeps its name and fingerprint keeps its session.
     void configure(const std::vector<config::Peer>& peers);
-    /// An envelope of the kind `call` or `call_ended`, which claims to be from that gateway.
-    void received(const Identity& identity, const std::string& from, const Envelope& envelope);
-    /// Ends every session, after sending the replies that are ready.
-    void hang_up(const std::string& reason);
+    void received(const Identity& identity, const std::string& from, const Envelope& envelope) override;
+    void hang_up(const std::string& reason) override;
 
     std::vector<report::PeerStatus> status() const;
 

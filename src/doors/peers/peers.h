@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "doors/peers/door.h"
 #include "io/broker/client.h"
 #include "io/tunnel/hub.h"
 
@@ -14,7 +15,7 @@ public:
     /// What the broker has not taken by then is of no use to anybody.
     static constexpr Duration shelf_life = 10s;
 
-    explicit Post(Clock& clock) : clock_(clock), hub_(clock, *this) {}
+    explicit Post(Clock& clock) : clock_(clock), hub_(*this) {}
 
     Hub& hub() { return hub_; }
     const Hub& hub() const { return hub_; }

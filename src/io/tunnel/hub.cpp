@@ -14,21 +14,21 @@ void Hub::received(const std::string& from, Bytes message) {
                                 from.find_first_not_of("0123456789abcdef") == std::string::npos;
     if (!envelope || !is_fingerprint || !identity_) return;
     if (envelope->kind == Envelope::call || envelope->kind == Envelope::call_ended) {
-        if (door_ != nullptr) door_->received(*identity_, from, *envelope);
+        if (callee_ != nullptr) callee_->received(*identity_, from, *envelope);
         return;
     }
-    for (Link* link : links_) {
-        if (link->fingerprint() == from) link->received(*envelope);
+    for (Caller* caller : callers_) {
+        if (caller->fingerprint() == from) caller->received(*envelope);
     }
 }
 
 void Hub::hang_up(const std::string& reason) {
-    if (door_ != nullptr) door_->hang_up(reason);
-    for (Link* link : links_) link->hang_up(reason);
+    if (callee_ != nullptr) callee_->hang_up(reason);
+    for (Caller* caller : callers_) caller->hang_up(reason);
 }
 
 void Hub::wake() {
-    for (Link* link : links_) link->wake();
+    for (Caller* caller : callers_) caller->relay_online();
 }
 
 }  // namespace coilgate::peers

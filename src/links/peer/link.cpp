@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-#include "io/tunnel/hub.h"
 #include "links/peer/outcome.h"
 #include "modbus/request.h"
 
@@ -13,9 +12,9 @@ namespace coilgate::peers {
 using router::Failure;
 using router::Result;
 
-Link::Link(Hub& hub, const config::Connection& settings, router::Feed& feed)
+Link::Link(Clock& clock, Hub& hub, const config::Connection& settings, router::Feed& feed)
     : hub_(hub),
-      clock_(hub.clock_),
+      clock_(clock),
       settings_(settings),
       feed_(feed),
       trouble_(settings.address()),
@@ -23,28 +22,28 @@ Link::Link(Hub& hub, const config::Connection& settings, router::Feed& feed)
       flight_timer_(clock_, [this] { expire(); }),
       give_up_timer_(clock_,
                      [this] {
-                         give_up(hub_.relay_.online() ? "it does not answer at the broker"
-                                                      : "the broker does not answer");
+                         give_up(hub_.relay().online() ? "it does not answer at the broker"
+                                                       : "the broker does not answer");
                      }),
       greeting_timer_(clock_, [this] {
           tunnel_->repeat_first();
           greeting_timer_.start(greeting_interval);
       }) {
-    hub_.links_.push_back(this);
+    hub_.add(*this);
 }
 
-Link::~Link() { std::erase(hub_.links_, this); }
+Link::~Link() { hub_.remove(*this); }
 
 void Link::connect() {
     if (!connecting()) give_up_timer_.start(settings_.connect_timeout);
-    if (!hub_.identity_) return give_up("this gateway has no key");
-    if (!hub_.relay_.online()) {
-        const std::string trouble = hub_.relay_.trouble();
+    if (!hub_.identity()) return give_up("this gateway has no key");
+    if (!hub_.relay().online()) {
+        const std::string trouble = hub_.relay().trouble();
         return trouble.empty() ? void() : give_up("no broker: " + trouble);
     }
     std::uint64_t session = 0;
     RAND_bytes(reinterpret_cast<unsigned char*>(&session), sizeof session);
-    tunnel_.emplace(hub_.relay_, *hub_.identity_, Envelope::call, settings_.fingerprint, session);
+    tunnel_.emplace(hub_.relay(), *hub_.identity(), Envelope::call, settings_.fingerprint, session);
     try {
         tunnel_->read();
     } catch (const BadInput& fault) {

@@ -6,14 +6,12 @@
 
 #include "base/clock.h"
 #include "io/trouble.h"
-#include "io/tunnel/tunnel.h"
+#include "io/tunnel/hub.h"
 #include "router/link.h"
 
 namespace coilgate::peers {
 
-class Hub;
-
-class Link final : public router::Link, Pinned {
+class Link final : public router::Link, Caller, Pinned {
 public:
     /// After this long a silence the peer must show that it is there before it gets a read, or a write. What
     /// is sent to a peer that has gone counts as sent, so a write could then not fail over.
@@ -24,17 +22,11 @@ public:
     /// The peer's clock is taken to run slow by one part in this many.
     static constexpr unsigned drift = 1000;
 
-    Link(Hub& hub, const config::Connection& settings, router::Feed& feed);
+    Link(Clock& clock, Hub& hub, const config::Connection& settings, router::Feed& feed);
     ~Link() override;
 
     void wake() override { pump_timer_.soon(); }
     bool connecting() const override { return give_up_timer_.running(); }
-
-    const std::string& fingerprint() const { return settings_.fingerprint; }
-    /// An envelope that claims to be from the peer, and for a caller.
-    void received(const Envelope& envelope);
-    /// Ends the session, or the attempt at one.
-    void hang_up(const std::string& reason);
 
 private:
     struct Flight {
@@ -42,6 +34,11 @@ private:
         router::Exchange* exchange;
         TimePoint due;
     };
+
+    const std::string& fingerprint() const override { return settings_.fingerprint; }
+    void received(const Envelope& envelope) override;
+    void hang_up(const std::string& reason) override;
+    void relay_online() override { wake(); }
 
     void pump();
     void connect();

@@ -5,21 +5,6 @@ namespace coilgate::peers {
 using router::Failure;
 using router::PeerError;
 
-Frame::Kind outcome_of(const router::Result& result) {
-    if (result.peer_error) return Frame::no_such_unit;  // its unit is behind a third gateway
-    switch (result.failure) {
-    case Failure::none: return result.broadcast ? Frame::broadcast : Frame::answered;
-    case Failure::invalid: return Frame::invalid;
-    case Failure::refused: return Frame::refused;
-    case Failure::rate_limited: return Frame::rate_limited;
-    case Failure::queue_full: return Frame::busy;
-    case Failure::no_route: return Frame::no_such_unit;
-    case Failure::unreachable: return Frame::no_path;
-    case Failure::stopping: return Frame::stopping;
-    default: return Frame::no_reply;
-    }
-}
-
 router::Result result_of(const Frame& reply) {
     router::Result result{.unsent = reply.unsent, .served_by = reply.pin.value_or(reply.unit)};
     const auto failed = [&](Failure failure, PeerError error, const char* detail) {

@@ -2,7 +2,8 @@
 #include <filesystem>
 #include <random>
 
-#include "io/tunnel/hub.h"
+#include "doors/peers/door.h"
+#include "links/peer/link.h"
 #include "support/core.h"
 
 namespace coilgate::peers {
@@ -31,7 +32,7 @@ struct Message {
 class Site final : public Relay, public test::FakeNetwork {
 public:
     Site(Clock& clock, std::deque<Message>& broker)
-        : hub(clock, *this), router(clock, *this), door(clock, *this, router), broker_(&broker) {
+        : hub(*this), router(clock, *this), door(clock, *this, router), clock_(clock), broker_(&broker) {
         hub.set_identity(make_identity());
         hub.attach(&door);
     }
@@ -50,7 +51,7 @@ public:
     bool online() const override { return true; }
     std::string trouble() const override { return ""; }
     std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override {
-        if (link.type == config::Transport::peer) return std::make_unique<Link>(hub, link, feed);
+        if (link.type == config::Transport::peer) return std::make_unique<Link>(clock_, hub, link, feed);
         return FakeNetwork::open(link, feed);
     }
 
@@ -60,6 +61,7 @@ public:
     Door door;
 
 private:
+    Clock& clock_;
     std::deque<Message>* broker_;
 };
 
