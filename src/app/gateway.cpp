@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "doors/web/host.h"
+#include "doors/web/gateway_control.h"
 
 namespace coilgate::app {
 

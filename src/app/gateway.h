@@ -51,11 +51,11 @@ private:
 
     io::Loop& loop_;
     io::Resolver resolver_{loop_};
-    peers::Post post_{loop_};
-    Network network_{loop_, resolver_, post_.hub()};
+    peers::BrokerRelay relay_{loop_};
+    Network network_{loop_, resolver_, relay_.hub()};
     router::Router router_{loop_, network_};
     mqtt::Door mqtt_{loop_, resolver_, router_};
-    peers::Peers peers_{loop_, post_, mqtt_.client(), router_};
+    peers::Peers peers_{loop_, relay_, mqtt_.client(), router_};
     points::Points points_{loop_, router_};
     points::Topics topics_{loop_, mqtt_.client(), points_.store(), points_.writer()};
     bacnet::Door bacnet_{loop_, points_};

@@ -94,7 +94,7 @@ report::Status Service::status() const {
 void Service::configure_site(const std::optional<config::Http>& settings) {
 #if COILGATE_WEB
     try {
-        if (settings && !site_) site_.emplace(loop_, worker_, static_cast<web::Host&>(*this));
+        if (settings && !site_) site_.emplace(loop_, worker_, static_cast<web::GatewayControl&>(*this));
         if (site_) site_->configure(settings);
     } catch (const std::runtime_error& error) {
         throw std::runtime_error(fmt::format("http: {}", error.what()));

@@ -4,7 +4,7 @@
 #include "app/gateway.h"
 #include "app/stats_file.h"
 #include "config/load.h"
-#include "doors/web/host.h"
+#include "doors/web/gateway_control.h"
 #include "io/log_writer.h"
 
 #if COILGATE_WEB
@@ -13,7 +13,7 @@
 
 namespace coilgate::app {
 
-class Service final : web::Host, Pinned {
+class Service final : web::GatewayControl, Pinned {
 public:
     /// `least_level` is logged whatever the file says. Throws std::runtime_error if the gateway cannot start.
     Service(const config::Loaded& loaded, io::LogWriter::Output output, log::Level least_level);

@@ -8,7 +8,7 @@
 #include "io/tunnel/identity.h"
 #include "points/plan.h"
 
-namespace coilgate::app {
+namespace coilgate::cli {
 
 std::string config_path(const Arguments& arguments) {
     const auto given = arguments.value("config");
@@ -56,4 +56,4 @@ int plan(const Arguments& arguments) {
     return 0;
 }
 
-}  // namespace coilgate::app
+}  // namespace coilgate::cli

@@ -6,7 +6,7 @@
 #include "base/arguments.h"
 #include "config/model.h"
 
-namespace coilgate::app {
+namespace coilgate::cli {
 
 int run(const Arguments& arguments);
 int check(const Arguments& arguments);
@@ -20,4 +20,4 @@ std::string config_path(const Arguments& arguments);
 /// Prints the file's problems on standard error: all of them, or only its errors.
 std::optional<config::Config> load_config(const std::string& path, bool with_warnings);
 
-}  // namespace coilgate::app
+}  // namespace coilgate::cli

@@ -5,7 +5,7 @@
 #include "cli/commands.h"
 #include "io/resolver.h"
 
-namespace coilgate::app {
+namespace coilgate::cli {
 namespace {
 
 class DryRun final : public router::Network, public router::Dispatcher {
@@ -50,8 +50,8 @@ int explain(const Arguments& arguments) {
     const auto config = load_config(config_path(arguments), false);
     if (!config) return 1;
     DryRun dry_run;
-    router::Commons commons{dry_run.clock(), dry_run, dry_run};
-    router::Routes routes(commons);
+    router::ChannelContext context{dry_run.clock(), dry_run, dry_run};
+    router::Routes routes(context);
     routes.configure(*config);
     const auto given = [&](std::string_view flag) { return std::string(arguments.value(flag).value_or("")); };
     const report::Inquiry inquiry{std::string(arguments.operands().front()), given("via"), given("client"),
@@ -66,4 +66,4 @@ int explain(const Arguments& arguments) {
     return explanation.allowed ? 0 : 1;
 }
 
-}  // namespace coilgate::app
+}  // namespace coilgate::cli

@@ -2,7 +2,7 @@
 #include "cli/commands.h"
 #include "io/tunnel/identity.h"
 
-namespace coilgate::app {
+namespace coilgate::cli {
 
 int fingerprint(const Arguments& arguments) {
     const auto config = load_config(config_path(arguments), false);
@@ -11,4 +11,4 @@ int fingerprint(const Arguments& arguments) {
     return 0;
 }
 
-}  // namespace coilgate::app
+}  // namespace coilgate::cli

@@ -8,10 +8,10 @@
 #include "config/file.h"
 #include "import/import.h"
 
-namespace coilgate::manage {
+namespace coilgate::cli {
 namespace {
 
-void print(const std::string& path, std::string_view severity, const Finding& finding) {
+void print(const std::string& path, std::string_view severity, const edit::Finding& finding) {
     const std::string place = finding.path.empty() ? "" : finding.path + ": ";
     fmt::print(stderr, "{}: {}: {}{}\n", printable(path), severity, place, printable(finding.message));
 }
@@ -19,15 +19,15 @@ void print(const std::string& path, std::string_view severity, const Finding& fi
 int run(const Arguments& arguments) {
     if (arguments.operands().size() != 1) throw BadInput("give one file: a routing.json or an mbusd.conf");
     const std::string path(arguments.operands()[0]);
-    Edited imported;
+    edit::Edited imported;
     try {
-        imported = import_file({config::read_input(path), path});
+        imported = importers::import_file({config::read_input(path), path});
     } catch (const BadInput& problem) {
         imported.errors.push_back({"", problem.what()});
     }
-    for (const Finding& error : imported.errors) print(path, "error", error);
+    for (const edit::Finding& error : imported.errors) print(path, "error", error);
     if (!imported.config) return 1;
-    for (const Finding& warning : imported.warnings) print(path, "warning", warning);
+    for (const edit::Finding& warning : imported.warnings) print(path, "warning", warning);
     if (std::fputs(imported.bytes.c_str(), stdout) < 0 || std::fflush(stdout) != 0)
         throw std::runtime_error("cannot write the output: " + error_text(errno));
     return 0;
@@ -45,4 +45,4 @@ Command import_command() {
             "status is 1.\n"};
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::cli

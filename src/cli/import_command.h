@@ -2,9 +2,9 @@
 
 #include "base/arguments.h"
 
-namespace coilgate::manage {
+namespace coilgate::cli {
 
 /// `coilgate import FILE`.
 Command import_command();
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::cli

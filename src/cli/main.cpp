@@ -9,7 +9,7 @@
 #include "cli/tools/commands.h"
 #include "doors/web/password.h"
 
-namespace coilgate::app {
+namespace coilgate::cli {
 namespace {
 
 constexpr Flag config_flag{"config", 'c', "FILE",
@@ -48,7 +48,7 @@ std::vector<Command> subcommands() {
          "Prints the fingerprint by which peers know this gateway. Makes its key if need be.", check_flags,
          fingerprint},
     };
-    commands.push_back(manage::import_command());
+    commands.push_back(import_command());
 #if COILGATE_WEB
     commands.push_back(web::passwd_command());
 #endif
@@ -87,12 +87,12 @@ int dispatch(std::span<const std::string_view> words) {
 }
 
 }  // namespace
-}  // namespace coilgate::app
+}  // namespace coilgate::cli
 
 int main(int argc, char** argv) {
     std::signal(SIGPIPE, SIG_IGN);
     try {
-        return coilgate::app::dispatch(std::vector<std::string_view>(argv + 1, argv + argc));
+        return coilgate::cli::dispatch(std::vector<std::string_view>(argv + 1, argv + argc));
     } catch (const std::exception& error) {
         std::fprintf(stderr, "coilgate: %s\n", error.what());
         return dynamic_cast<const coilgate::BadInput*>(&error) != nullptr ? 2 : 1;

@@ -8,7 +8,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 
-namespace coilgate::app {
+namespace coilgate::cli {
 
 int run(const Arguments& arguments) {
     // Before the loop takes these signals and after it has given them back, only a stop may end the program.
@@ -23,19 +23,19 @@ int run(const Arguments& arguments) {
         return 1;
     }
     const config::Config& config = *loaded.config;
-    if (!Service::wanted(config)) {
+    if (!app::Service::wanted(config)) {
         fmt::print(stderr, "coilgate: the gateway is not enabled in {}\n", printable(path));
         return 0;
     }
-    raise_descriptor_limit();
+    app::raise_descriptor_limit();
     if (!config.gateway.user.empty()) {
         // Only root may be able to make the key.
         if (config.has_peers()) static_cast<void>(peers::Identity(config.gateway));
-        become_user(config.gateway.user, std::ranges::any_of(config.listeners, [](const auto& listener) {
-                        return !listener.interface.empty();
-                    }));
+        app::become_user(config.gateway.user, std::ranges::any_of(config.listeners, [](const auto& listener) {
+                             return !listener.interface.empty();
+                         }));
     }
-    std::optional<Detached> detached;
+    std::optional<app::Detached> detached;
     if (arguments.has("detach")) detached.emplace();
     using Output = io::LogWriter::Output;
     const bool to_syslog = detached || arguments.has("syslog");
@@ -43,7 +43,7 @@ int run(const Arguments& arguments) {
                        : arguments.has("verbose") ? log::Level::verbose
                                                   : log::Level::error;
     try {
-        Service(loaded, to_syslog ? Output::syslog : Output::standard_error, level).run([&] {
+        app::Service(loaded, to_syslog ? Output::syslog : Output::standard_error, level).run([&] {
             if (detached) detached->report("");
         });
     } catch (const std::exception& error) {
@@ -53,4 +53,4 @@ int run(const Arguments& arguments) {
     return 0;
 }
 
-}  // namespace coilgate::app
+}  // namespace coilgate::cli

@@ -10,7 +10,7 @@
 #include "cli/commands.h"
 #include "io/system_error.h"
 
-namespace coilgate::app {
+namespace coilgate::cli {
 
 int status(const Arguments& arguments) {
     const auto config = load_config(config_path(arguments), false);
@@ -35,4 +35,4 @@ int status(const Arguments& arguments) {
     return 0;
 }
 
-}  // namespace coilgate::app
+}  // namespace coilgate::cli

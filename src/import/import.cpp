@@ -6,7 +6,9 @@
 #include "config/edit/routing.h"
 #include "import/mbusd.h"
 
-namespace coilgate::manage {
+namespace coilgate::importers {
+
+using namespace edit;
 
 Edited import_file(const File& file) {
     std::string text;
@@ -31,4 +33,4 @@ Edited import_file(const File& file) {
     return editor.finish();
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::importers

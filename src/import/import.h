@@ -3,9 +3,9 @@
 
 #include "config/edit/edit.h"
 
-namespace coilgate::manage {
+namespace coilgate::importers {
 
 /// A routing.json or an mbusd.conf, told apart by its content. The warnings name what is not carried over.
-Edited import_file(const File& file);
+edit::Edited import_file(const edit::File& file);
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::importers

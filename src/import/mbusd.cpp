@@ -9,7 +9,10 @@
 #include "base/format.h"
 #include "base/text.h"
 
-namespace coilgate::manage {
+namespace coilgate::importers {
+
+using namespace edit;
+
 namespace {
 
 struct Key {
@@ -228,4 +231,4 @@ void import_mbusd(Editor& editor, std::string_view text) {
         "", "this is neither a routing.json, which starts with '{', nor an mbusd.conf with a setting in it");
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::importers

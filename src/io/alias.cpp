@@ -62,25 +62,25 @@ int change_address(std::uint16_t action, unsigned interface, const IpAddress& ad
 
 }  // namespace
 
-std::shared_ptr<Alias> Alias::hold(const std::string& interface, const IpAddress& address) {
-    static std::map<std::pair<std::string, IpAddress>, std::weak_ptr<Alias>> held;
+std::shared_ptr<AddressAlias> AddressAlias::hold(const std::string& interface, const IpAddress& address) {
+    static std::map<std::pair<std::string, IpAddress>, std::weak_ptr<AddressAlias>> held;
     std::erase_if(held, [](const auto& entry) { return entry.second.expired(); });
-    std::weak_ptr<Alias>& slot = held[{interface, address}];
-    auto alias = slot.expired() ? std::make_shared<Alias>(interface, address) : slot.lock();
+    std::weak_ptr<AddressAlias>& slot = held[{interface, address}];
+    auto alias = slot.expired() ? std::make_shared<AddressAlias>(interface, address) : slot.lock();
     slot = alias;
     return alias;
 }
 
-Alias::Alias(std::string interface, const IpAddress& address)
+AddressAlias::AddressAlias(std::string interface, const IpAddress& address)
     : name_(std::move(interface)), address_(address) {
     if (!address.is_unspecified()) add();
 }
 
-void Alias::renew() {
+void AddressAlias::renew() {
     if (added_) add();
 }
 
-void Alias::add() {
+void AddressAlias::add() {
     if (is_local(address_)) return;
     interface_ = if_nametoindex(name_.c_str());
     const int error = interface_ == 0 ? ENODEV : change_address(RTM_NEWADDR, interface_, address_);
@@ -90,7 +90,7 @@ void Alias::add() {
     log::write(log::Level::info, "added the address {} to {}", address_.to_string(), name_);
 }
 
-Alias::~Alias() {
+AddressAlias::~AddressAlias() {
     if (const int error = added_ ? change_address(RTM_DELADDR, interface_, address_) : 0) {
         log::write(log::Level::warning, "cannot remove the address {}: {}", address_.to_string(),
                    error_text(error));

@@ -9,13 +9,13 @@
 namespace coilgate::io {
 
 /// An address that is added to an interface for as long as this lives, unless the machine had it already.
-class Alias : Pinned {
+class AddressAlias : Pinned {
 public:
     /// Throws std::runtime_error. Listeners that ask for the same alias share it.
-    static std::shared_ptr<Alias> hold(const std::string& interface, const IpAddress& address);
+    static std::shared_ptr<AddressAlias> hold(const std::string& interface, const IpAddress& address);
 
-    Alias(std::string interface, const IpAddress& address);
-    ~Alias();
+    AddressAlias(std::string interface, const IpAddress& address);
+    ~AddressAlias();
 
     /// Adds the address again if the interface has lost it. Throws std::runtime_error.
     void renew();

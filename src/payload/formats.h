@@ -5,8 +5,8 @@
 
 namespace coilgate::payload {
 
-Order parse_text(std::string_view payload, Envelope& envelope);
-Order parse_json(std::string_view payload, Envelope& envelope);
+ParsedRequest parse_text(std::string_view payload, Envelope& envelope);
+ParsedRequest parse_json(std::string_view payload, Envelope& envelope);
 
 std::string text_reply(const Envelope& envelope, const modbus::Pdu& request, const router::Result& result);
 std::string json_reply(const Envelope& envelope, const modbus::Pdu& request, const router::Result& result);

@@ -122,7 +122,7 @@ modbus::Pdu read_fields(const Json& object) {
 
 }  // namespace
 
-Order parse_json(std::string_view payload, Envelope& envelope) {
+ParsedRequest parse_json(std::string_view payload, Envelope& envelope) {
     envelope.form = Envelope::Form::json;
     check_size(payload);
     std::string repeated;
@@ -137,7 +137,7 @@ Order parse_json(std::string_view payload, Envelope& envelope) {
     if (!repeated.empty()) throw BadInput(quote(repeated) + " is given twice");
     if (object.contains("pdu")) envelope.form = Envelope::Form::json_pdu;
 
-    Order order{.target = read_target(object), .timeout = default_timeout};
+    ParsedRequest order{.target = read_target(object), .timeout = default_timeout};
     order.unit = static_cast<modbus::UnitId>(number(object, "unit", 0, 255));
     order.pdu = object.contains("pdu") ? read_hex(object) : read_fields(object);
     if (object.contains("timeout"))

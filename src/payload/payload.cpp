@@ -10,7 +10,7 @@
 
 namespace coilgate::payload {
 
-Order parse(std::string_view payload, Envelope& envelope) {
+ParsedRequest parse(std::string_view payload, Envelope& envelope) {
     if (payload.ends_with('\0') && payload.size() <= max_payload) payload.remove_suffix(1);
     const bool json = trim(payload.substr(0, max_payload)).starts_with('{');
     return json ? parse_json(payload, envelope) : parse_text(payload, envelope);

@@ -19,7 +19,7 @@ struct Envelope {
     std::string cookie = "0";  ///< as the reply writes it
 };
 
-struct Order {
+struct ParsedRequest {
     router::Target target;
     modbus::UnitId unit{};
     modbus::Pdu pdu;
@@ -27,7 +27,7 @@ struct Order {
 };
 
 /// Throws BadInput, having filled in as much of the envelope as could be read.
-Order parse(std::string_view payload, Envelope& envelope);
+ParsedRequest parse(std::string_view payload, Envelope& envelope);
 
 /// The words after "ERROR: ".
 std::string error_words(const router::Result& result);

@@ -73,7 +73,7 @@ modbus::Pdu read_pdu(Fields& fields) {
 
 }  // namespace
 
-Order parse_text(std::string_view payload, Envelope& envelope) {
+ParsedRequest parse_text(std::string_view payload, Envelope& envelope) {
     auto all = words(payload.substr(0, max_payload));
     if (payload.size() > max_payload && !all.empty()) all.pop_back();  // it may be cut
     const auto cookie = all.size() > 1 ? to_unsigned(all[1]) : std::nullopt;
@@ -84,7 +84,7 @@ Order parse_text(std::string_view payload, Envelope& envelope) {
     const bool names_host = fields.number("the format", 0, 1) == 0;
     if (const std::string_view text = fields.word("COOKIE"); !cookie)
         throw BadInput("COOKIE: " + quote(text) + " is not an unsigned 64-bit number");
-    Order order;
+    ParsedRequest order;
     order.target = names_host ? read_host(fields) : link_target(fields.word("LINK"));
     order.timeout = std::chrono::seconds(fields.number("TIMEOUT", 1, max_timeout));
     order.unit = static_cast<modbus::UnitId>(fields.number("SLAVE_ID", 0, 255));

@@ -94,8 +94,8 @@ bool Writer::allows(const Device& device, std::size_t index, const Raw& raw, con
     const router::Target target;
     const auto route = router_.routes().find(target, device.settings.unit);
     const auto denied_links = router::denied_links(router_.rules().rules());
-    const router::Question question(router_.routes(), denied_links, caller, target, device.settings.unit, pdu,
-                                    std::nullopt, route ? &*route : nullptr);
+    const router::RuleQuery question(router_.routes(), denied_links, caller, target, device.settings.unit,
+                                     pdu, std::nullopt, route ? &*route : nullptr);
     return router_.rules().evaluate(question.query(), policy_of(device, source)).verdict ==
            rules::Verdict::allowed;
 }

@@ -15,17 +15,17 @@ using router::Route;
 using router::Target;
 
 /// A request as it would come through a door.
-struct Case {
+struct DoorRequest {
     rules::Caller caller{.door = std::string(rules::mqtt_door)};
     rules::Action policy = rules::Action::deny;
-    payload::Order order;
+    payload::ParsedRequest order;
     std::string note;
 };
 
-payload::Order read_order(const std::string& request) {
+payload::ParsedRequest read_request(const std::string& request) {
     payload::Envelope envelope{.needs_cookie = false};
     try {
-        payload::Order order = payload::parse(request, envelope);
+        payload::ParsedRequest order = payload::parse(request, envelope);
         if (modbus::malformed(order.pdu)) throw BadInput("its PDU is not well formed");
         return order;
     } catch (const BadInput& error) {
@@ -54,8 +54,8 @@ std::string find_peer(const std::string& name, const config::Config& config) {
                                 : "there is no peer " + quote(name) + suggest(name, names));
 }
 
-Case read_case(const Inquiry& inquiry, const config::Config& config) {
-    Case result{.order = read_order(inquiry.request)};
+DoorRequest read_door_request(const Inquiry& inquiry, const config::Config& config) {
+    DoorRequest result{.order = read_request(inquiry.request)};
     Target& target = result.order.target;
     bool has_client = false;
     bool has_role = false;
@@ -136,15 +136,15 @@ std::string verdict(const rules::Engine& engine, const rules::Decision& decision
 
 Explanation explain(const Inquiry& inquiry, const config::Config& config, const router::Routes& routes,
                     const LookUp& look_up) {
-    const Case asked = read_case(inquiry, config);
-    const payload::Order& order = asked.order;
+    const DoorRequest asked = read_door_request(inquiry, config);
+    const payload::ParsedRequest& order = asked.order;
     const rules::Engine engine(config.rules);
     const auto denied_links = router::denied_links(config.rules);
     std::optional<Endpoint> named;
     std::optional<Route> first;
     const auto ask = [&](const Route* route) {
-        return router::Question(routes, denied_links, asked.caller, order.target, order.unit, order.pdu,
-                                named, route);
+        return router::RuleQuery(routes, denied_links, asked.caller, order.target, order.unit, order.pdu,
+                                 named, route);
     };
 
     if (order.target.kind == Target::host) {
@@ -163,7 +163,7 @@ Explanation explain(const Inquiry& inquiry, const config::Config& config, const 
         throw BadInput("invalid request: unit 0 is a broadcast, which cannot read");
     }
 
-    const router::Question question = ask(first ? &*first : nullptr);
+    const router::RuleQuery question = ask(first ? &*first : nullptr);
     const rules::Decision decision = engine.evaluate(question.query(), question.policy(asked.policy));
     std::string text = fmt::format("From {} for unit {}: {}\n{}", asked.caller.to_string(),
                                    number(order.unit), question.query().access.to_string(), asked.note);

@@ -10,11 +10,11 @@ namespace coilgate::router {
 
 using State = Health::State;
 
-Channel::Channel(Commons& commons, config::Link settings)
-    : commons_(commons),
+Channel::Channel(ChannelContext& context, config::Link settings)
+    : context_(context),
       settings_(std::move(settings)),
-      last_used_(commons.clock.now()),
-      hold_timer_(commons.clock, [this] { end_holds(); }) {
+      last_used_(context.clock.now()),
+      hold_timer_(context.clock, [this] { end_holds(); }) {
     open();
 }
 
@@ -25,8 +25,8 @@ Channel::~Channel() {
 }
 
 std::shared_ptr<UnitStats> Channel::stats_of(const Route& route) const {
-    if (!commons_.diagnostics.enabled) return nullptr;
-    return commons_.diagnostics.unit(*stats_, {route.logical, route.physical, route.mapped}, *route.link);
+    if (!context_.diagnostics.enabled) return nullptr;
+    return context_.diagnostics.unit(*stats_, {route.logical, route.physical, route.mapped}, *route.link);
 }
 
 bool Channel::is_offline(modbus::UnitId physical, const modbus::LineSettings& line) const {
@@ -35,11 +35,11 @@ bool Channel::is_offline(modbus::UnitId physical, const modbus::LineSettings& li
 }
 
 void Channel::open() {
-    if (stats_ && stats_->name != settings_.address()) commons_.diagnostics.forget(stats_->name);
-    stats_ = commons_.diagnostics.open(settings_, *this);
+    if (stats_ && stats_->name != settings_.address()) context_.diagnostics.forget(stats_->name);
+    stats_ = context_.diagnostics.open(settings_, *this);
     addresses_.clear();
     if (const auto address = IpAddress::parse(settings_.host)) addresses_.push_back(*address);
-    link_ = commons_.network.open(settings_, *this);
+    link_ = context_.network.open(settings_, *this);
     if (!queue_.empty() || !checks_.empty()) link_->wake();
 }
 
@@ -65,7 +65,7 @@ void Channel::close(const Result& result) {
 
 Device& Channel::device_for(const Route& route) {
     const auto [slot, is_new] = devices_.try_emplace({route.physical, route.line});
-    if (is_new) slot->second = {.id = commons_.cache.new_device_id(), .unit = route.physical};
+    if (is_new) slot->second = {.id = context_.cache.new_device_id(), .unit = route.physical};
     return slot->second;
 }
 
@@ -106,16 +106,16 @@ const modbus::Pdu* Channel::cached(const Job& job) const {
     if (shuns_cache(job.purpose)) return nullptr;
     const Writes writes = writes_to(job.unit);
     if (writes.open > 0) return nullptr;
-    return commons_.cache.find({job.device->id, job.read_key()}, writes.ended,
+    return context_.cache.find({job.device->id, job.read_key()}, writes.ended,
                                last_used_ - job.route.cache_for);
 }
 
 void Channel::submit(Job& job) {
-    Dispatcher& dispatcher = commons_.dispatcher;
+    Dispatcher& dispatcher = context_.dispatcher;
     if (closed_) return dispatcher.returned(job, *closed_);
     const Route& route = job.route;
     Device& device = device_for(route);
-    last_used_ = commons_.clock.now();
+    last_used_ = context_.clock.now();
     job.unit = route.physical;
     job.line = route.line;
     job.broadcast = is_bus(settings_.type) && job.unit == modbus::broadcast_unit;
@@ -162,12 +162,12 @@ void Channel::turn_away(Verdict verdict) {
         leaving.emplace_back(job, std::move(*result));
         withdraw(*job);
     }
-    for (const auto& [job, result] : leaving) commons_.dispatcher.returned(*job, result);
+    for (const auto& [job, result] : leaving) context_.dispatcher.returned(*job, result);
 }
 
 Exchange* Channel::peek() {
     if (queue_.empty() && checks_.empty()) return nullptr;
-    const TimePoint now = commons_.clock.now();
+    const TimePoint now = context_.clock.now();
     for (Job& check : checks_) {
         if (check.state == Job::State::queued && now >= check.device->held_until) return &check;
     }
@@ -176,7 +176,7 @@ Exchange* Channel::peek() {
 
 void Channel::take(Exchange& exchange) {
     Job& job = static_cast<Job&>(exchange);
-    const TimePoint now = commons_.clock.now();
+    const TimePoint now = context_.clock.now();
     if (job.origin) queue_.take(job, now);
     job.state = Job::State::sent;
     job.version = writes_to(job.unit).ended;
@@ -204,7 +204,7 @@ void Channel::hold(Job& job, TimePoint now) {
 }
 
 void Channel::end_holds() {
-    const TimePoint now = commons_.clock.now();
+    const TimePoint now = context_.clock.now();
     TimePoint next = TimePoint::max();
     for (const auto& [key, device] : devices_) {
         if (device.held_until > now) next = std::min(next, device.held_until);
@@ -230,11 +230,11 @@ bool Channel::retry(Job& job, Aftermath aftermath, TimePoint now) {
 
 void Channel::finish(Exchange& exchange, const Result& result, Aftermath aftermath) {
     Job& leader = static_cast<Job&>(exchange);
-    const TimePoint now = commons_.clock.now();
+    const TimePoint now = context_.clock.now();
     Device& device = *leader.device;
     std::erase(flights_, &leader);
     --device.flights;
-    if (commons_.diagnostics.enabled)
+    if (context_.diagnostics.enabled)
         stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at, now);
     if (aftermath.late_reply) hold(leader, now);
     if (!leader.origin) {
@@ -258,13 +258,13 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
         tail = &job.rider;
     }
     if (good_read && keep)
-        commons_.cache.store({device.id, leader.read_key()}, leader.version, result.pdu, now);
+        context_.cache.store({device.id, leader.read_key()}, leader.version, result.pdu, now);
     if (good_read && leader.route.link->share_reads) device.last_good_read = leader.read_key();
     if (ended != nullptr && !leader.broadcast) judge(*ended, result, now);
     while (ended != nullptr) {
         Job& job = *ended;
         ended = std::exchange(job.rider, nullptr);
-        commons_.dispatcher.returned(job, result);
+        context_.dispatcher.returned(job, result);
     }
 }
 
@@ -294,14 +294,14 @@ void Channel::judge(const Job& job, const Result& result, TimePoint now) {
 
 void Channel::start_check(const Job& failed) {
     const ReadKey read = *failed.device->last_good_read;
-    Job& check = checks_.emplace_back(commons_.clock, no_alarm_);
+    Job& check = checks_.emplace_back(context_.clock, no_alarm_);
     check.self = std::prev(checks_.end());
     check.state = Job::State::queued;
     check.unit = failed.unit;
     check.line = failed.line;
     check.pdu = modbus::make_read(static_cast<std::uint8_t>(read >> 32),
                                   static_cast<std::uint16_t>(read >> 16), read & 0xFFFF);
-    check.deadline = commons_.clock.now() + failed.route.timeout;
+    check.deadline = context_.clock.now() + failed.route.timeout;
     check.routes = failed.routes;
     check.route = failed.route;
     check.route.channel.reset();
@@ -312,13 +312,13 @@ void Channel::start_check(const Job& failed) {
 void Channel::report(const Device& device, State before, const Result& result, TimePoint now) {
     const bool offline = device.health.state() == State::offline;
     const auto level = offline ? log::Level::warning : log::Level::info;
-    if (offline == (before == State::offline) || !commons_.health_log.admits(level, now)) return;
+    if (offline == (before == State::offline) || !context_.health_log.admits(level, now)) return;
     log::write(level, "unit {} on {} {}", number(device.unit), settings_.address(),
                offline ? "is offline: " + result.to_string() : "answers again");
 }
 
 void Channel::unreachable(int error, const std::string& reason) {
-    const TimePoint now = commons_.clock.now();
+    const TimePoint now = context_.clock.now();
     const Result result{Failure::unreachable, reason, error};
     stats_->last_error = reason;
     checks_.remove_if([](const Job& check) { return check.state == Job::State::queued; });
@@ -341,7 +341,7 @@ void Channel::unreachable(int error, const std::string& reason) {
 void Channel::located(std::span<const IpAddress> addresses) {
     if (std::ranges::equal(addresses, addresses_)) return;
     addresses_.assign(addresses.begin(), addresses.end());
-    turn_away([&](const Job& job) { return commons_.dispatcher.objection(job); });
+    turn_away([&](const Job& job) { return context_.dispatcher.objection(job); });
 }
 
 }  // namespace coilgate::router

@@ -26,7 +26,7 @@ protected:
 };
 
 /// What all channels have in common.
-struct Commons {
+struct ChannelContext {
     Clock& clock;
     Network& network;
     Dispatcher& dispatcher;
@@ -41,7 +41,7 @@ public:
     /// request was long in the queue.
     static constexpr Duration shortest_wait = 1s;
 
-    Channel(Commons& commons, config::Link settings);
+    Channel(ChannelContext& context, config::Link settings);
     ~Channel();
 
     /// Replaces the link if its connection's options have changed. The queue stays.
@@ -103,7 +103,7 @@ private:
     template <typename Verdict>
     void turn_away(Verdict verdict);
 
-    Commons& commons_;
+    ChannelContext& context_;
     config::Link settings_;
     std::shared_ptr<ConnectionStats> stats_;
     std::vector<IpAddress> addresses_;

@@ -20,9 +20,9 @@ bool is_alias(const Route& link, const Channel* channel, const rules::Destinatio
 
 }  // namespace
 
-Question::Question(const Routes& routes, std::span<const std::string> denied_links,
-                   const rules::Caller& caller, const Target& target, modbus::UnitId unit,
-                   const modbus::Pdu& pdu, std::optional<Endpoint> named, const Route* route)
+RuleQuery::RuleQuery(const Routes& routes, std::span<const std::string> denied_links,
+                     const rules::Caller& caller, const Target& target, modbus::UnitId unit,
+                     const modbus::Pdu& pdu, std::optional<Endpoint> named, const Route* route)
     : query_{caller, modbus::Access(pdu), unit, named} {
     if (route == nullptr) return;
     const Channel* channel = route->channel.get();
@@ -59,7 +59,7 @@ void Gate::configure(const std::vector<rules::Rule>& rules) {
     denied_links_ = denied_links(rules);
 }
 
-Question Gate::ask(const Job& job, std::optional<Endpoint> named, const Route* route) const {
+RuleQuery Gate::ask(const Job& job, std::optional<Endpoint> named, const Route* route) const {
     return {routes_, denied_links_, job.origin->caller, job.target, job.asked, job.pdu, named, route};
 }
 
@@ -73,7 +73,7 @@ Result Gate::refusal(const rules::Decision& decision) const {
 }
 
 std::optional<Result> Gate::admit(const Job& job, const Route* route, TimePoint now) {
-    const Question question = ask(job, job.named, route);
+    const RuleQuery question = ask(job, job.named, route);
     const rules::Decision decision = engine_.decide(question.query(), question.policy(job.policy), now);
     return decision.verdict == rules::Verdict::allowed ? std::nullopt : std::optional(refusal(decision));
 }

@@ -11,12 +11,12 @@
 namespace coilgate::router {
 
 /// A request as the rules see it. It refers to its arguments.
-class Question : Pinned {
+class RuleQuery : Pinned {
 public:
     /// `route` is null if the request has none.
-    Question(const Routes& routes, std::span<const std::string> denied_links, const rules::Caller& caller,
-             const Target& target, modbus::UnitId unit, const modbus::Pdu& pdu, std::optional<Endpoint> named,
-             const Route* route);
+    RuleQuery(const Routes& routes, std::span<const std::string> denied_links, const rules::Caller& caller,
+              const Target& target, modbus::UnitId unit, const modbus::Pdu& pdu,
+              std::optional<Endpoint> named, const Route* route);
 
     const rules::Query& query() const { return query_; }
     /// What decides if no rule does. A serial_gateway opens itself to MQTT, but not to a door that is shut.
@@ -53,7 +53,7 @@ public:
     const rules::Engine& engine() const { return engine_; }
 
 private:
-    Question ask(const Job& job, std::optional<Endpoint> named, const Route* route) const;
+    RuleQuery ask(const Job& job, std::optional<Endpoint> named, const Route* route) const;
     Result refusal(const rules::Decision& decision) const;
 
     const Routes& routes_;

@@ -27,10 +27,10 @@ std::string describe_request(const modbus::Pdu& pdu) {
 void Journal::record(const Job& job, const Result& result) {
     using log::Level;
     const bool by_rules = result.failure == Failure::refused || result.failure == Failure::rate_limited;
-    if (Diagnostics& diagnostics = commons_.diagnostics; diagnostics.enabled) {
+    if (Diagnostics& diagnostics = context_.diagnostics; diagnostics.enabled) {
         if (by_rules) {
             ++diagnostics.refusal_count;
-            diagnostics.refusals.next() = {commons_.clock.now(), job.origin->caller.to_string(),
+            diagnostics.refusals.next() = {context_.clock.now(), job.origin->caller.to_string(),
                                            describe_target(job), describe_request(job.pdu), result.detail};
         }
         for (const Route* left = &job.first;
@@ -44,7 +44,7 @@ void Journal::record(const Job& job, const Result& result) {
     const Level level = refused ? Level::warning : job.writes() ? Level::info : Level::verbose;
     if (!log::enabled(level)) return;
     if (!log::enabled(Level::verbose) &&
-        !(refused ? refusal_log_ : write_log_).admits(level, commons_.clock.now()))
+        !(refused ? refusal_log_ : write_log_).admits(level, context_.clock.now()))
         return;
     log::write(level, "{}{} from {} for {}, {}: {}", refused ? "refused a " : "",
                job.writes() ? "write" : "read", job.origin->caller.to_string(), describe_target(job),

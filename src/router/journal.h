@@ -8,12 +8,12 @@ namespace coilgate::router {
 
 class Journal {
 public:
-    explicit Journal(Commons& commons) : commons_(commons) {}
+    explicit Journal(ChannelContext& context) : context_(context) {}
 
     void record(const Job& job, const Result& result);
 
 private:
-    Commons& commons_;
+    ChannelContext& context_;
     log::Limiter refusal_log_{"refused requests"};
     log::Limiter write_log_{"writes"};
 };

@@ -7,7 +7,7 @@ namespace {
 
 bool resolving(const Job& job) { return !job.admitted; }
 
-bool loose(const Job& job) {
+bool is_write_that_may_move(const Job& job) {
     return job.writes() && job.first.failover != nullptr &&
            job.first.failover_writes != config::FailoverWrites::never;
 }
@@ -40,7 +40,7 @@ void Sequencer::claim(const Job& job) {
 
 bool Sequencer::admit(Job& job) {
     const bool free = !held(job);
-    if (free && !loose(job)) return true;
+    if (free && !is_write_that_may_move(job)) return true;
     job.turn = jobs_.insert(jobs_.end(), &job);
     claim(job);
     return free;
@@ -59,7 +59,7 @@ std::vector<Job*> Sequencer::release() {
         Job& job = **next++;
         const bool goes = job.state == Job::State::parked && !held(job);
         if (goes) free.push_back(&job);
-        if (goes && !loose(job)) {
+        if (goes && !is_write_that_may_move(job)) {
             forget(job);
         } else {
             claim(job);

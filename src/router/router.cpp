@@ -29,9 +29,10 @@ const Route* open_to(const Job& job, const Route* route) {
 }  // namespace
 
 Router::Router(Clock& clock, Network& network)
-    : commons_{clock, network, *this},
-      names_(clock, network,
-             [this](const std::string& name, const Names::Answer& answer) { name_resolved(name, answer); }),
+    : context_{clock, network, *this},
+      host_names_(
+          clock, network,
+          [this](const std::string& name, const HostNames::Answer& answer) { name_resolved(name, answer); }),
       alarm_([this](Job& job) { alarm(job); }),
       settle_timer_(clock, [this] { settle(); }),
       grace_timer_(clock, [this] {
@@ -42,7 +43,7 @@ Router::Router(Clock& clock, Network& network)
 Router::~Router() { routes_.close(shutting_down()); }
 
 void Router::configure(const config::Config& config) {
-    commons_.diagnostics.enabled = config.gateway.diagnostics;
+    context_.diagnostics.enabled = config.gateway.diagnostics;
     gate_.configure(config.rules);
     routes_.configure(config);
     for (auto next = jobs_.begin(); next != jobs_.end();) {
@@ -60,7 +61,7 @@ void Router::stop(Duration grace, std::function<void()> stopped) {
 }
 
 std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request request, Callback callback) {
-    Job& job = jobs_.emplace_back(commons_.clock, alarm_);
+    Job& job = jobs_.emplace_back(context_.clock, alarm_);
     job.self = std::prev(jobs_.end());
     job.ticket = ++tickets_;
     job.origin = origin;
@@ -105,21 +106,21 @@ void Router::locate(Job& job) {
         admit_host(job, {{*address}});
     } else if (!gate_.may_admit_host(job)) {
         end(job, {Failure::refused, "no rule allows it"});
-    } else if (const Names::Answer* answer = names_.known(name)) {
+    } else if (const HostNames::Answer* answer = host_names_.known(name)) {
         admit_host(job, *answer);
-    } else if (!names_.look_up(name)) {
+    } else if (!host_names_.look_up(name)) {
         end(job, {Failure::queue_full, "too many host names are being looked up"});
     }
 }
 
-void Router::name_resolved(const std::string& name, const Names::Answer& answer) {
+void Router::name_resolved(const std::string& name, const HostNames::Answer& answer) {
     for (auto next = jobs_.begin(); next != jobs_.end();) {
         Job& job = *next++;
         if (!job.admitted && job.target.name == name && admit_host(job, answer)) release_later(job.origin);
     }
 }
 
-bool Router::admit_host(Job& job, const Names::Answer& answer) {
+bool Router::admit_host(Job& job, const HostNames::Answer& answer) {
     std::optional<Route> route;
     for (const IpAddress& address : answer.addresses) {
         if (address.is_unspecified()) continue;
@@ -136,7 +137,7 @@ bool Router::admit_host(Job& job, const Names::Answer& answer) {
 bool Router::admit(Job& job, std::optional<Route> route) {
     std::optional<Result> refusal;
     if (!is_own_read(job.purpose))
-        refusal = gate_.admit(job, route ? &*route : nullptr, commons_.clock.now());
+        refusal = gate_.admit(job, route ? &*route : nullptr, context_.clock.now());
     if (!refusal && !route)
         refusal = {Failure::no_route, fmt::format("no unit has the logical ID {}", number(job.asked))};
     if (!refusal && job.named && !routes_.connect(*route, *job.named))
@@ -203,18 +204,18 @@ void Router::dispatch(Job& job) {
                               .peer_error = PeerError::no_such_unit});
     }
     if (job.may_fail_over()) {
-        const TimePoint now = commons_.clock.now();
+        const TimePoint now = context_.clock.now();
         job.timer.start_at(now + (job.deadline - now) / 2);
     }
     job.stats = job.route.channel->stats_of(job.route);
-    if (job.stats) job.stats->count_request(commons_.clock.now());
+    if (job.stats) job.stats->count_request(context_.clock.now());
     if (job.purpose == Purpose::reserve) reserve(*job.origin, &job.route);
     job.route.channel->submit(job);
 }
 
 void Router::alarm(Job& job) {
     if (job.state == Job::State::lingering) return end(job, {Failure::lost});
-    if (commons_.clock.now() >= job.deadline) {
+    if (context_.clock.now() >= job.deadline) {
         if (job.state == Job::State::queued && !job.was_sent && job.route.channel->connecting())
             return end(job, still_connecting(job.route));
         return end(job, {Failure::timeout, job.was_sent ? "no reply came before the deadline"
@@ -334,7 +335,7 @@ void Router::settle() {
 void Router::count(Job& job, const Result& result) {
     const auto stats = std::move(job.stats);
     if (!stats) return;
-    stats->count_result(!job.writes(), result, commons_.clock.now());
+    stats->count_result(!job.writes(), result, context_.clock.now());
     const bool only_queued = result.failure == Failure::timeout && !job.sent_here && !result.peer_error;
     if (is_peer(job.route) && !only_queued) stats->count_peer_error(result);
 }

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "router/gate.h"
+#include "router/host_names.h"
 #include "router/journal.h"
-#include "router/names.h"
 #include "router/origin.h"
 
 namespace coilgate::router {
@@ -33,7 +33,7 @@ public:
 
     const Routes& routes() const { return routes_; }
     const rules::Engine& rules() const { return gate_.engine(); }
-    const Diagnostics& diagnostics() const { return commons_.diagnostics; }
+    const Diagnostics& diagnostics() const { return context_.diagnostics; }
 
 private:
     friend class Session;
@@ -51,8 +51,8 @@ private:
     void cancel(Origin& origin, std::optional<std::uint64_t> ticket);
 
     void locate(Job& job);
-    void name_resolved(const std::string& name, const Names::Answer& answer);
-    bool admit_host(Job& job, const Names::Answer& answer);
+    void name_resolved(const std::string& name, const HostNames::Answer& answer);
+    bool admit_host(Job& job, const HostNames::Answer& answer);
     bool admit(Job& job, std::optional<Route> route);
     bool follow_pin(Job& job);
     void disturb_watches(const Job& job);
@@ -71,10 +71,10 @@ private:
     void settle();
     void count(Job& job, const Result& result);
 
-    Commons commons_;
-    Routes routes_{commons_};
+    ChannelContext context_;
+    Routes routes_{context_};
     Gate gate_{routes_};
-    Names names_;
+    HostNames host_names_;
     std::function<void(Job&)> alarm_;
     std::list<Job> jobs_;
     std::list<Job> ended_;  // destroyed in settle(), so that no call in between loses its job
@@ -86,7 +86,7 @@ private:
     Timer grace_timer_;
     bool stopping_ = false;
     std::function<void()> stopped_;
-    Journal journal_{commons_};
+    Journal journal_{context_};
 };
 
 }  // namespace coilgate::router

@@ -10,9 +10,9 @@ Route to_unit(Route route, modbus::UnitId unit) {
 
 }  // namespace
 
-Routes::Routes(Commons& commons)
-    : commons_(commons), sweep_(commons.clock, [this] {
-          close_idle_hosts(commons_.clock.now() - host_idle_time);
+Routes::Routes(ChannelContext& context)
+    : context_(context), sweep_(context.clock, [this] {
+          close_idle_hosts(context_.clock.now() - host_idle_time);
           if (!hosts_.empty()) sweep_.start(host_idle_time);
       }) {}
 
@@ -34,7 +34,7 @@ void Routes::add_link(Table& table, const config::Link& link) {
         if (auto host = hosts_.extract({address.value_or(IpAddress{}), link.port}))
             channel = std::move(host.mapped());
         if (channel) channel->configure(link);
-        if (!channel) channel = std::make_shared<Channel>(commons_, link);
+        if (!channel) channel = std::make_shared<Channel>(context_, link);
     }
     const Route& route = table.by_name[link.name] = {
         .channel = channel, .link = &link, .line = link.line, .timeout = link.timeout};
@@ -70,7 +70,7 @@ void Routes::configure(const config::Config& config) {
     for (const auto& [identity, channel] : table->channels) {
         if (table_->names.contains(channel.get())) continue;
         channel->close({Failure::unreachable, "the link was removed"});
-        if (channel->stats().channel == channel.get()) commons_.diagnostics.forget(channel->stats().name);
+        if (channel->stats().channel == channel.get()) context_.diagnostics.forget(channel->stats().name);
     }
     list_units();
 }
@@ -87,7 +87,7 @@ void Routes::list_units() {
     }
     for (const auto& [logical, route] : table_->units) {
         const auto stats =
-            commons_.diagnostics.unit(route.channel->stats(), {logical, route.physical, true}, *route.link);
+            context_.diagnostics.unit(route.channel->stats(), {logical, route.physical, true}, *route.link);
         if (!stats) continue;
         stats->link = route.link->name;
         stats->line = route.line;
@@ -149,7 +149,7 @@ bool Routes::connect(Route& route, const Endpoint& host) {
     config::Link settings = table_->direct;
     settings.host = host.address.to_string();
     settings.port = host.port;
-    route.channel = hosts_[host] = std::make_shared<Channel>(commons_, settings);
+    route.channel = hosts_[host] = std::make_shared<Channel>(context_, settings);
     if (!sweep_.running()) sweep_.start(host_idle_time);
     return true;
 }

@@ -17,7 +17,7 @@ public:
     /// The channel to a host that requests name is closed after between one and two such spans without use.
     static constexpr Duration host_idle_time = 30s;
 
-    explicit Routes(Commons& commons);
+    explicit Routes(ChannelContext& context);
 
     /// Channels that both configurations have keep their queues, connections and health.
     void configure(const config::Config& config);
@@ -58,7 +58,7 @@ private:
     const Route* link_to(const Endpoint& host) const;
     void close_idle_hosts(TimePoint unused_since);
 
-    Commons& commons_;
+    ChannelContext& context_;
     std::shared_ptr<Table> table_ = std::make_shared<Table>();
     std::map<Endpoint, std::shared_ptr<Channel>> hosts_;
     Timer sweep_;

@@ -12,13 +12,13 @@
 namespace coilgate::fuzz {
 namespace {
 
-using manage::file_of;
+using edit::file_of;
 
 void check_saving_changes_nothing(std::string_view bytes) {
-    const manage::Edited routed = set_routing(file_of(bytes), routing_json(file_of(bytes)));
+    const edit::Edited routed = set_routing(file_of(bytes), routing_json(file_of(bytes)));
     require(routed.config && routed.bytes == bytes, "saving the routing as it is shown changes nothing",
             outcome(routed));
-    const manage::Edited ruled = set_rules(file_of(bytes), rules_json(file_of(bytes)));
+    const edit::Edited ruled = set_rules(file_of(bytes), rules_json(file_of(bytes)));
     require(ruled.config && ruled.bytes == bytes, "saving the rules as they are shown changes nothing",
             outcome(ruled));
 }
@@ -66,10 +66,10 @@ void profile(Bytes input) {
 
 /// Also the rules as JSON, and an mbusd.conf.
 void routing(Bytes input) {
-    const std::string before = std::string("config mqtt\n") + manage::odd_file;
+    const std::string before = std::string("config mqtt\n") + edit::odd_file;
     const std::string_view text = as_text(input);
-    for (const manage::Edited& edited :
-         {set_routing(file_of(before), text), set_rules(file_of(before), text), import_file(file_of(text))}) {
+    for (const edit::Edited& edited : {set_routing(file_of(before), text), set_rules(file_of(before), text),
+                                       importers::import_file(file_of(text))}) {
         require(edited.config.has_value() == edited.errors.empty(),
                 "a change is refused exactly if an error says why");
         if (edited.config) check_saving_changes_nothing(edited.bytes);

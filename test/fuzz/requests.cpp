@@ -12,7 +12,7 @@ namespace coilgate::fuzz {
 void request(Bytes input) {
     using Form = payload::Envelope::Form;
     payload::Envelope envelope;
-    payload::Order order;
+    payload::ParsedRequest order;
     router::Result result{router::Failure::timeout, "no reply"};
     try {
         order = payload::parse(as_text(input), envelope);

@@ -5,7 +5,7 @@
 #include "base/format.h"
 #include "config/options.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 using Items = std::vector<std::string_view>;
@@ -151,4 +151,4 @@ std::string Block::path_of(std::string_view option) const {
     return path;
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 /// A `config`, `option` or `list` statement. Its text is the members from `above` to `after`, in order.
 struct Statement {
@@ -68,4 +68,4 @@ private:
     void set_list(std::string_view option, std::string_view value);
 };
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -6,7 +6,7 @@
 #include "base/format.h"
 #include "config/sections.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 using config::Transport;
@@ -221,4 +221,4 @@ void set_connection(Block& block, const Field& posted, Transport type, const Map
         address.error(fmt::format("type '{}' needs it", name_of(type)));
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

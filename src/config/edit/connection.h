@@ -3,7 +3,7 @@
 
 #include "config/edit/editor.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 /// A listener, link or serial_gateway that is in use.
 struct Mapping {
@@ -27,4 +27,4 @@ config::Transport posted_type(const Field& posted, const Mapping* old);
 /// Writes what differs from `old` into `block`.
 void set_connection(Block& block, const Field& posted, config::Transport type, const Mapping* old);
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

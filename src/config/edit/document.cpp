@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "config/uci.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 constexpr std::size_t npos = std::string_view::npos;
@@ -41,9 +41,9 @@ std::size_t last_comment(std::string_view text) {
 }
 
 /// Hands out a file's text from start to end, by the parser's offsets, for which CR LF is one character.
-class Cutter {
+class TextCursor {
 public:
-    Cutter(std::string_view body, std::string_view normal) : body_(body), normal_(normal) {}
+    TextCursor(std::string_view body, std::string_view normal) : body_(body), normal_(normal) {}
 
     void cut(Statement& statement, const config::Extent& extent) {
         const std::size_t line_start = normal_.substr(0, extent.begin).rfind('\n') + 1;
@@ -124,28 +124,28 @@ Document::Document(std::string_view bytes) : text_(config::decode_text(bytes)) {
     line_end_ = first_end == npos ? "\n" : body.substr(first_end, line_length(body) - first_end);
 
     const std::string normal = config::normalise_text(bytes);
-    Cutter cutter(body, normal);
+    TextCursor cursor(body, normal);
     config::Problems unused;
     Block* previous = nullptr;
     for (const config::Section& section : config::parse_uci(normal, unused)) {
         Block& block = blocks_.emplace_back();
         block.line_end = line_end_;
         block.header = {section.type, section.name};
-        cutter.cut(block.header, section.extent);
+        cursor.cut(block.header, section.extent);
         block.gap = std::move(block.header.above);
         // Where no blank line parts two sections, only the indent tells whose a comment is.
         if (previous != nullptr) previous->tail = take_comment(block.gap, last_comment(block.gap) == 0);
         block.header.above = block.gap.substr(last_comment(block.gap));
         block.gap.resize(block.gap.size() - block.header.above.size());
-        block.entries.reserve(section.entries.size());  // the cutter points to the last one
+        block.entries.reserve(section.entries.size());  // the cursor points to the last one
         for (const config::Entry& entry : section.entries)
-            cutter.cut(block.entries.emplace_back(Statement{entry.name, entry.value, entry.is_list}),
+            cursor.cut(block.entries.emplace_back(Statement{entry.name, entry.value, entry.is_list}),
                        entry.extent);
         previous = &block;
     }
     Block& rest = blocks_.emplace_back();
     rest.removed = true;
-    rest.gap = cutter.lines_until(npos);
+    rest.gap = cursor.lines_until(npos);
     if (previous != nullptr) previous->tail = take_comment(rest.gap, false);
 }
 
@@ -223,4 +223,4 @@ std::string Document::bytes() const {
     return config::encode_text(text);
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

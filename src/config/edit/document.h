@@ -8,7 +8,7 @@
 #include "config/edit/block.h"
 #include "config/file.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 class Document {
 public:
@@ -37,4 +37,4 @@ private:
     std::list<Block> blocks_;  // what follows the last section is the gap of a removed one
 };
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -10,7 +10,7 @@
 
 #include "config/model.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 struct Finding {
     std::string path;  ///< such as "mappings[2].connection.port"; empty if no member is at fault
@@ -38,4 +38,4 @@ Edited set_routing(const File& file, std::string_view json);
 std::string rules_json(const File& file);
 Edited set_rules(const File& file, std::string_view json);
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -7,7 +7,7 @@
 #include "config/load.h"
 #include "config/uci.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 config::Config load(const File& file) {
@@ -120,4 +120,4 @@ void set_policy(Block& block, const Field& field) {
         block.set("policy", *policy);
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -4,7 +4,7 @@
 #include "config/edit/document.h"
 #include "config/edit/field.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 struct Editor {
     /// Throws BadInput if the file has errors.
@@ -28,4 +28,4 @@ void show_policy(Json& object, std::string_view member, const Block& block);
 /// Sets the `policy` if `field` has another, and removes it for null.
 void set_policy(Block& block, const Field& field);
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -6,7 +6,7 @@
 #include "base/format.h"
 #include "base/text.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 constexpr std::size_t most_errors = 100;
@@ -84,4 +84,4 @@ std::optional<std::uint32_t> Field::number(std::uint32_t min, std::uint32_t max)
     return std::nullopt;
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

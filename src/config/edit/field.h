@@ -7,7 +7,7 @@
 #include "config/edit/edit.h"
 #include "config/edit/json.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 struct Report {
     std::vector<Finding> errors;
@@ -59,4 +59,4 @@ private:
     Report* report_;
 };
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

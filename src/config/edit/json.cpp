@@ -6,7 +6,7 @@
 #include "base/format.h"
 #include "base/text.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 constexpr std::size_t deepest = 32;
@@ -114,4 +114,4 @@ std::string shown(std::string_view value) {
     return printable(line);
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

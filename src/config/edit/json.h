@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 struct Json {
     enum Kind : std::uint8_t { null, boolean, number, string, array, object };
@@ -37,4 +37,4 @@ Json parse_json(std::string_view text);
 /// A value from the file as one line of valid UTF-8.
 std::string shown(std::string_view value);
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

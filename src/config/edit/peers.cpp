@@ -5,7 +5,7 @@
 
 #include "config/options.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 constexpr auto peer_members = std::to_array<std::string_view>({"name", "fingerprint"});
@@ -78,4 +78,4 @@ void set_peers(Editor& editor, const Field& list) {
         set_peer(editor.document, blocks[index], posted[index]);
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -3,7 +3,7 @@
 
 #include "config/edit/editor.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 /// Adds nothing if there are none.
 void show_peers(Json& top, const config::Config& config);
@@ -12,4 +12,4 @@ void show_peers(Json& top, const config::Config& config);
 /// fingerprint.
 void set_peers(Editor& editor, const Field& list);
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -10,7 +10,7 @@
 #include "config/edit/units.h"
 #include "config/options.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 constexpr auto top_members = std::to_array<std::string_view>(
@@ -18,7 +18,7 @@ constexpr auto top_members = std::to_array<std::string_view>(
 constexpr auto mapping_members =
     std::to_array<std::string_view>({"name", "master", "type", "connection", "link", "policy", "unit_ids"});
 
-struct Posted {
+struct PostedMapping {
     Field field;
     bool master = false;
     std::string name;  ///< empty if it has none
@@ -32,25 +32,25 @@ public:
 
     void run(const Field& list) {
         for (const Field& field : list.array()) read(field);
-        match([&](const Posted& posted, const Mapping& old) {
+        match([&](const PostedMapping& posted, const Mapping& old) {
             return !posted.name.empty() && posted.name == shown(old.block->name());
         });
         match_addresses();
         for (std::size_t index = 0; index < old_.size(); ++index) {
             if (claimed_[index]) continue;
-            given_up_.push_back({old_[index].block->name(), &old_[index], list.path()});
+            freed_names_.push_back({old_[index].block->name(), &old_[index], list.path()});
             editor_.document.remove(*old_[index].block);
         }
         for (const Block* block : editor_.document.sections())
             taken_.insert({block->header.value, block->name()});
-        for (Posted& posted : posted_) name(posted);
-        for (Posted& posted : posted_) write(posted);
+        for (PostedMapping& posted : posted_) name(posted);
+        for (PostedMapping& posted : posted_) write(posted);
         if (editor_.report.errors.empty()) check_references();
     }
 
 private:
     /// The name of a mapping that is deleted or renamed.
-    struct GivenUp {
+    struct FreedName {
         std::string name;
         const Mapping* mapping;
         std::string path;
@@ -67,7 +67,7 @@ private:
 
     template <typename Same>
     void match(Same same) {
-        for (Posted& posted : posted_) {
+        for (PostedMapping& posted : posted_) {
             for (std::size_t index = 0; index < old_.size() && posted.old == nullptr; ++index) {
                 if (claimed_[index] || old_[index].master != posted.master || !same(posted, old_[index]))
                     continue;
@@ -80,7 +80,7 @@ private:
     /// Links can share an address, and listeners on different interfaces too, so the closest fit goes first.
     void match_addresses() {
         for (const bool closely : {true, false}) {
-            match([&](const Posted& posted, const Mapping& old) {
+            match([&](const PostedMapping& posted, const Mapping& old) {
                 return same_address(old, posted.field["connection"], editor_.config.path) &&
                        (!closely || resembles(posted.field, old));
             });
@@ -103,7 +103,7 @@ private:
     }
 
     /// Checks a posted name that is new, and renames the section that it was matched to.
-    void name(Posted& posted) {
+    void name(PostedMapping& posted) {
         Block* block = posted.old != nullptr ? posted.old->block : nullptr;
         if (posted.name.empty() || (block != nullptr && posted.name == shown(block->name()))) return;
         const Field field = posted.field["name"];
@@ -111,7 +111,7 @@ private:
         if (!is_free) field.error(fmt::format("the name {} is taken", quote(posted.name)));
         if (!is_free || !check_name(posted.name, field)) return posted.name.clear();
         if (block == nullptr) return;
-        given_up_.push_back({block->name(), posted.old, field.path()});
+        freed_names_.push_back({block->name(), posted.old, field.path()});
         for (Block* unit : editor_.document.sections("unit")) {
             if (!posted.master && unit->get("link") == block->name()) unit->set("link", posted.name);
         }
@@ -123,13 +123,13 @@ private:
         for (;;) {
             std::string name =
                 fmt::format("{}{}", type, ++(type == "link" ? links_named_ : listeners_named_));
-            if (std::ranges::find(given_up_, name, &GivenUp::name) == given_up_.end() &&
+            if (std::ranges::find(freed_names_, name, &FreedName::name) == freed_names_.end() &&
                 taken_.insert(name).second)
                 return name;
         }
     }
 
-    void write(const Posted& posted) {
+    void write(const PostedMapping& posted) {
         const Field& field = posted.field;
         const std::string_view section = posted.master ? "listener" : "link";
         Block& block =
@@ -159,7 +159,7 @@ private:
     }
 
     /// A script that gives no names knows nothing of `link` either, and must not remove it unawares.
-    void set_link(Block& block, const Posted& posted) {
+    void set_link(Block& block, const PostedMapping& posted) {
         const Field field = posted.field["link"];
         block.blame("link", field.path());
         if (!field.present() && posted.name.empty()) return;
@@ -169,8 +169,8 @@ private:
     }
 
     /// Without a name, a TLS mapping with a new address looks like one deleted and a plain one added.
-    void check_tls_stays(const Posted& posted) const {
-        for (const GivenUp& gone : given_up_) {
+    void check_tls_stays(const PostedMapping& posted) const {
+        for (const FreedName& gone : freed_names_) {
             const Mapping& old = *gone.mapping;
             if (!old.block->removed || old.master != posted.master ||
                 old.port->type != config::Transport::tls)
@@ -185,7 +185,7 @@ private:
     void check_references() {
         for (const Block* block : editor_.document.sections()) {
             if (block->type() != "rule" && block->type() != "listener") continue;
-            for (const GivenUp& gone : given_up_) {
+            for (const FreedName& gone : freed_names_) {
                 if (!block->names(gone.mapping->master ? "via" : "link", gone.name)) continue;
                 editor_.report.error(
                     gone.path,
@@ -200,8 +200,8 @@ private:
     UnitEdit& units_;
     std::vector<Mapping> old_;
     std::vector<bool> claimed_;
-    std::vector<Posted> posted_;
-    std::vector<GivenUp> given_up_;
+    std::vector<PostedMapping> posted_;
+    std::vector<FreedName> freed_names_;
     std::set<std::string> taken_;
     unsigned links_named_ = 0;
     unsigned listeners_named_ = 0;
@@ -257,4 +257,4 @@ std::string routing_json(const File& file) {
 
 Edited set_routing(const File& file, std::string_view json) { return Editor(file).apply(json, edit_routing); }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

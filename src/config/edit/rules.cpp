@@ -8,25 +8,25 @@
 #include "config/edit/editor.h"
 #include "config/load.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 constexpr auto rules_members = std::to_array<std::string_view>({"rules", "doors", "links", "policies"});
 constexpr auto rule_members = std::to_array<std::string_view>({"id", "name", "label", "enabled", "options"});
 
-struct Policed {
+struct SectionWithPolicy {
     std::string name;
     Block* block;
 };
 
 /// The sections that have a policy. Of several with one name, only the first.
-std::vector<Policed> policed(Document& document) {
-    std::vector<Policed> found;
+std::vector<SectionWithPolicy> policed(Document& document) {
+    std::vector<SectionWithPolicy> found;
     for (const std::string_view type : {"listener", "serial_gateway", "http", "bacnet", "device"}) {
         for (Block* block : document.sections(type)) {
             const std::string name =
                 shown(type == "http" || type == "bacnet" ? std::string(type) : block->name());
-            if (block->enabled() && std::ranges::find(found, name, &Policed::name) == found.end())
+            if (block->enabled() && std::ranges::find(found, name, &SectionWithPolicy::name) == found.end())
                 found.push_back({name, block});
         }
     }
@@ -93,7 +93,7 @@ void set_list(Editor& editor, const Field& list) {
 void edit_rules(Editor& editor, const Field& posted) {
     if (!posted.object(rules_members)) return;
     const Field policies = posted["policies"];
-    const std::vector<Policed> sections = policed(editor.document);
+    const std::vector<SectionWithPolicy> sections = policed(editor.document);
     std::vector<std::string_view> names;
     for (const auto& [name, block] : sections) {
         names.push_back(name);
@@ -144,4 +144,4 @@ std::string rules_json(const File& file) {
 
 Edited set_rules(const File& file, std::string_view json) { return Editor(file).apply(json, edit_rules); }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

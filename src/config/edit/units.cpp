@@ -6,7 +6,7 @@
 #include "base/range_set.h"
 #include "base/text.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 using Ids = std::vector<std::uint32_t>;
@@ -108,9 +108,9 @@ void UnitEdit::want(const Field& unit_ids, const UnitLink& link) {
     for (const Field& item : unit_ids.array()) {
         const Field id = item.is(Json::object) && item.object(unit_members) ? item["logical"] : item;
         const auto logical = id.required().number(0, 255);
-        Wanted unit{logical.value_or(0), item["physical"].number(0, 255).value_or(logical.value_or(0)),
-                    item["timeout"].number(1, longest_time).value_or(default_time),
-                    item["min_request_interval"].number(0, longest_time).value_or(default_time)};
+        WantedUnit unit{logical.value_or(0), item["physical"].number(0, 255).value_or(logical.value_or(0)),
+                        item["timeout"].number(1, longest_time).value_or(default_time),
+                        item["min_request_interval"].number(0, longest_time).value_or(default_time)};
         if (!logical) continue;
         if (const auto& first = wanted_[*logical]) {
             id.error(fmt::format("logical ID {} is taken by {}", *logical, first->path));
@@ -133,9 +133,9 @@ void UnitEdit::keep_all() {
     for (const config::Unit& unit : editor_.config.units) {
         const auto link = std::ranges::find(editor_.config.links, unit.link, &config::Link::name);
         wanted_[number(unit.logical)] =
-            Wanted{number(unit.logical), number(unit.physical),
-                   in_ms(unit.timeout),  in_ms(unit.min_request_interval),
-                   std::nullopt,         {unit.link, is_serial(link->type), &*link}};
+            WantedUnit{number(unit.logical), number(unit.physical),
+                       in_ms(unit.timeout),  in_ms(unit.min_request_interval),
+                       std::nullopt,         {unit.link, is_serial(link->type), &*link}};
     }
 }
 
@@ -144,24 +144,24 @@ void UnitEdit::want_failovers(const Field& list) {
         auto& unit = wanted_[number(old.logical)];
         if (!list.given() && unit && old.failover) unit->failover = number(*old.failover);
     }
-    const auto find = [&](const Field& field) -> Wanted* {
+    const auto find = [&](const Field& field) -> WantedUnit* {
         const auto id = field.required().number(0, 255);
         if (!id) return nullptr;
         if (auto& unit = wanted_[*id]) return &*unit;
         field.unsupported(fmt::format("no unit has the logical ID {}", *id));
         return nullptr;
     };
-    const auto next = [&](const Wanted* unit) -> const Wanted* {
+    const auto next = [&](const WantedUnit* unit) -> const WantedUnit* {
         if (!unit->failover) return nullptr;
         const auto& found = wanted_[*unit->failover];
         return found ? &*found : nullptr;
     };
     for (const Field& item : list.array()) {
         if (!item.required().object(failover_members)) continue;
-        Wanted* primary = find(item["primary"]);
-        const Wanted* failover = find(item["failover"]);
+        WantedUnit* primary = find(item["primary"]);
+        const WantedUnit* failover = find(item["failover"]);
         if (primary == nullptr || failover == nullptr) continue;
-        const Wanted* reached = failover;
+        const WantedUnit* reached = failover;
         while (reached != nullptr && reached != primary) reached = next(reached);
         if (primary->failover) {
             item["primary"].error(fmt::format("unit {} has a failover already", primary->logical));
@@ -176,13 +176,13 @@ void UnitEdit::want_failovers(const Field& list) {
 }
 
 /// A section's other options belong to its device, so they follow the device before they follow a logical ID.
-UnitEdit::Wanted* UnitEdit::successor(std::uint32_t logical) {
+UnitEdit::WantedUnit* UnitEdit::successor(std::uint32_t logical) {
     if (!heirs_.empty()) return heirs_[logical];
     heirs_.resize(wanted_.size());
     std::vector<bool> taken(wanted_.size());
     for (const auto& [by_logical, by_device] : {std::pair{true, true}, {false, true}, {true, false}}) {
         for (const config::Unit& old : editor_.config.units) {
-            Wanted*& heir = heirs_[number(old.logical)];
+            WantedUnit*& heir = heirs_[number(old.logical)];
             for (auto& unit : wanted_) {
                 if (heir != nullptr || !unit || taken[unit->logical]) continue;
                 const bool same_device = unit->link.old != nullptr && unit->link.old->name == old.link &&
@@ -200,9 +200,9 @@ UnitEdit::Wanted* UnitEdit::successor(std::uint32_t logical) {
 /// Units can share a section if they differ in nothing but their IDs.
 std::vector<UnitEdit::Group> UnitEdit::groups_of(const Group& units, bool by_physical) {
     std::vector<Group> groups;
-    for (Wanted* unit : units) {
+    for (WantedUnit* unit : units) {
         const auto found = std::ranges::find_if(groups, [&](const Group& group) {
-            const Wanted& other = *group[0];
+            const WantedUnit& other = *group[0];
             return other.link.name == unit->link.name && other.timeout == unit->timeout &&
                    other.interval == unit->interval && !other.failover == !unit->failover &&
                    (!by_physical || (other.physical == other.logical) == (unit->physical == unit->logical));
@@ -213,11 +213,11 @@ std::vector<UnitEdit::Group> UnitEdit::groups_of(const Group& units, bool by_phy
 }
 
 void UnitEdit::write(Block& section, const Group& group) {
-    const Wanted& first = *group[0];
+    const WantedUnit& first = *group[0];
     Ids logical;
     Ids physical;
     Ids failover;
-    for (const Wanted* unit : group) {
+    for (const WantedUnit* unit : group) {
         logical.push_back(unit->logical);
         physical.push_back(unit->physical);
         if (unit->failover) failover.push_back(*unit->failover);
@@ -244,7 +244,7 @@ void UnitEdit::edit(Block& section) {
     const Ids failover = ids_of(section, "failover");
     Group units;
     for (std::size_t index = 0; index < logical.size(); ++index) {
-        Wanted* unit = successor(logical[index]);
+        WantedUnit* unit = successor(logical[index]);
         if (unit == nullptr) continue;
         unit->placed = true;
         units.push_back(unit);
@@ -258,7 +258,7 @@ void UnitEdit::edit(Block& section) {
     const std::vector<Group> groups = groups_of(units, false);
     const config::Unit& old = *old_[logical[0]];
     auto staying = std::ranges::find_if(groups, [&](const Group& group) {
-        const Wanted& unit = *group[0];
+        const WantedUnit& unit = *group[0];
         return unit.link.name == section.get("link") && unit.timeout == in_ms(old.timeout) &&
                unit.interval == in_ms(old.min_request_interval) && !unit.failover == failover.empty();
     });
@@ -291,4 +291,4 @@ void UnitEdit::write() {
     for (const Group& group : groups_of(added, true)) write(editor_.document.add("unit", ""), group);
 }
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -5,7 +5,7 @@
 
 #include "config/edit/editor.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 void show_units(Json& mapping, const config::Config& config, const std::string& link);
 void show_failovers(Json& top, const config::Config& config);
@@ -30,7 +30,7 @@ public:
     void write();
 
 private:
-    struct Wanted {
+    struct WantedUnit {
         std::uint32_t logical = 0;
         std::uint32_t physical = 0;
         std::uint32_t timeout = 0;
@@ -41,18 +41,18 @@ private:
         std::string failover_path;
         bool placed = false;
     };
-    using Group = std::vector<Wanted*>;
+    using Group = std::vector<WantedUnit*>;
 
-    Wanted* successor(std::uint32_t logical);
+    WantedUnit* successor(std::uint32_t logical);
     void edit(Block& section);
     static std::vector<Group> groups_of(const Group& units, bool by_physical);
     static void write(Block& section, const Group& group);
 
     Editor& editor_;
     std::array<const config::Unit*, 256> old_{};
-    std::vector<std::optional<Wanted>> wanted_{256};
-    std::vector<Block*> sections_;  // those whose units are in use
-    std::vector<Wanted*> heirs_;    // by the old logical ID
+    std::vector<std::optional<WantedUnit>> wanted_{256};
+    std::vector<Block*> sections_;    // those whose units are in use
+    std::vector<WantedUnit*> heirs_;  // by the old logical ID
 };
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

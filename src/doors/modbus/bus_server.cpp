@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "io/trouble.h"
+#include "io/outage_log.h"
 
 namespace coilgate::listeners {
 

@@ -1,6 +1,6 @@
 #include "doors/modbus/mbap_server.h"
 
-#include "io/trouble.h"
+#include "io/outage_log.h"
 
 namespace coilgate::listeners {
 

@@ -2,8 +2,8 @@
 
 #include "doors/modbus/bus_server.h"
 #include "doors/modbus/listener.h"
+#include "io/outage_log.h"
 #include "io/serial_port.h"
-#include "io/trouble.h"
 
 namespace coilgate::listeners {
 namespace {
@@ -17,7 +17,7 @@ public:
           router_(router),
           settings_(settings),
           opener_(io::serial_opener(loop, settings)),
-          trouble_(settings.device),
+          outage_log_(settings.device),
           open_timer_(loop, [this] { pipe_ = opener_(*this, settings_.line); }) {
         open_timer_.soon();  // not before the listener that it replaces has gone
     }
@@ -25,7 +25,7 @@ public:
     // At once: its device may be wanted, and a reply from here could collide with its successor's.
     void retire() override { server_.reset(); }
     bool busy() const override { return server_ && server_->busy(); }
-    Condition condition() const override { return {server_.has_value(), 0, trouble_.reason()}; }
+    Condition condition() const override { return {server_.has_value(), 0, outage_log_.reason()}; }
     bool opening() const override { return opening_; }
 
     bool can_become(const config::Listener& other) const override {
@@ -40,7 +40,7 @@ public:
 private:
     void opened() override {
         opening_ = false;
-        trouble_.clear(loop_.now());
+        outage_log_.clear(loop_.now());
         server_.emplace(Context{loop_, router_, settings_, *pipe_}, rules::Caller{.door = settings_.name});
     }
 
@@ -48,7 +48,7 @@ private:
 
     void closed(int /*error*/, const std::string& reason) override {
         opening_ = false;
-        trouble_.report(reason, loop_.now());
+        outage_log_.report(reason, loop_.now());
         server_.reset();
         pipe_.reset();
         open_timer_.start(reopen_interval);
@@ -58,7 +58,7 @@ private:
     router::Router& router_;
     config::Listener settings_;
     io::Opener opener_;
-    io::Trouble trouble_;
+    io::OutageLog outage_log_;
     Timer open_timer_;
     bool opening_ = true;
     std::unique_ptr<io::Pipe> pipe_;

@@ -26,7 +26,8 @@ public:
         : loop_(loop), router_(router), pause_(loop, [this] { watch_->set(true); }) {
         prepare(settings)();
         const auto address = IpAddress::parse(settings.host);
-        if (address && !settings.interface.empty()) alias_ = io::Alias::hold(settings.interface, *address);
+        if (address && !settings.interface.empty())
+            alias_ = io::AddressAlias::hold(settings.interface, *address);
         accept_again();
     }
 
@@ -196,7 +197,7 @@ private:
     router::Router& router_;
     config::Listener settings_;
     std::optional<io::TlsContext> tls_;
-    std::shared_ptr<io::Alias> alias_;
+    std::shared_ptr<io::AddressAlias> alias_;
     Descriptor socket_;
     unsigned bound_to_ = 0;  // the index of its interface
     std::optional<io::Watch> watch_;

@@ -66,7 +66,7 @@ void Door::receive(const Incoming& message) {
     Outgoing answer{
         .topic = settings.response_topic, .retain = settings.retain, .stale_at = now + reply_grace};
     payload::Envelope envelope;
-    payload::Order order;
+    payload::ParsedRequest order;
     std::optional<std::string> fault;
     try {
         if (message.correlation.value_or("").size() + message.response_topic.value_or("").size() >

@@ -25,12 +25,12 @@ bool is_news(const profile::Point& point, const profile::Value& value,
 
 Topics::Topics(Clock& clock, mqtt::Client& client, Store& store, Writer& writer)
     : clock_(clock), client_(client), store_(store), writer_(writer) {
-    client_.host(this);
+    client_.set_topic_owner(this);
     store_.add_observer(*this);
 }
 
 Topics::~Topics() {
-    client_.host(nullptr);
+    client_.set_topic_owner(nullptr);
     store_.remove_observer(*this);
 }
 
@@ -72,7 +72,7 @@ void Topics::configure(const std::optional<config::Mqtt>& settings) {
         if (const auto [slot, is_new] = entries_.try_emplace(device->settings.name, Entry{device}); is_new)
             show_all(slot->second);
     }
-    client_.set_guest_filters(std::move(filters));
+    client_.set_owner_filters(std::move(filters));
     if (!before.empty() || !to_clear_.empty()) {
         before.insert(before.end(), to_clear_.begin(), to_clear_.end());
         std::ranges::sort(before);
@@ -151,7 +151,7 @@ std::optional<Outgoing> Topics::next_of(Entry& entry, std::size_t index) {
     const Device& device = *entry.device;
     const profile::Point& point = device.point(index);
     const PointState& state = device.states[index];
-    Shown& shown = entry.points[index];
+    Published& shown = entry.points[index];
     if (discovery_ && !std::exchange(shown.announced, true)) {
         return Outgoing{discovery_topic(prefix_, device.settings, point),
                         discovery_payload(prefix_, client_.status_topic(), device.settings, point), true};

@@ -10,7 +10,7 @@
 
 namespace coilgate::points {
 
-class Topics final : mqtt::Guest, Observer, Pinned {
+class Topics final : mqtt::TopicOwner, Observer, Pinned {
 public:
     Topics(Clock& clock, mqtt::Client& client, Store& store, Writer& writer);
     ~Topics();
@@ -19,7 +19,7 @@ public:
     void configure(const std::optional<config::Mqtt>& settings);
 
 private:
-    struct Shown {
+    struct Published {
         Quality quality = Quality::unknown;
         bool queued = false;
         bool announced = false;
@@ -28,7 +28,7 @@ private:
 
     struct Entry {
         DevicePtr device;
-        std::vector<Shown> points;
+        std::vector<Published> points;
         std::deque<std::uint32_t> changed;
         bool availability_due = false;
         bool health_due = false;

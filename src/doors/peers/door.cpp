@@ -30,7 +30,7 @@ Frame::Kind outcome_of(const router::Result& result) {
 
 }  // namespace
 
-struct Door::Party {
+struct Door::KnownPeer {
     config::Peer settings;
     std::unique_ptr<Call> open;
     /// It takes the open one's place only when it has proved its key, so a recorded greeting ends nothing.
@@ -43,11 +43,11 @@ struct Door::Party {
 /// One session. Destroying it drops its requests that have not gone to a device.
 class Door::Call : Pinned {
 public:
-    Call(Door& door, Party& party, const Identity& identity, std::uint64_t session)
-        : tunnel(door.relay_, identity, Envelope::answer, party.settings.fingerprint, session),
+    Call(Door& door, KnownPeer& known, const Identity& identity, std::uint64_t session)
+        : tunnel(door.relay_, identity, Envelope::answer, known.settings.fingerprint, session),
           clock_(door.clock_),
-          party_(party),
-          session_(door.router_, {.door = std::string(rules::peer_door), .peer = party.settings.name}),
+          known_(known),
+          session_(door.router_, {.door = std::string(rules::peer_door), .peer = known.settings.name}),
           flush_timer_(clock_, [this] { tunnel.flush(); }) {}
 
     /// Works through what the tunnel has accepted. Throws BadInput.
@@ -69,7 +69,7 @@ private:
     void serve(const Frame& request) {
         if (under_way_ == config::most_in_flight_to_peer)
             throw BadInput("the peer sent too many requests at once");
-        ++party_.requests;
+        ++known_.requests;
         Frame reply = request;
         const Duration left = request.time - (clock_.now() - started_);
         if (left <= Duration::zero()) {
@@ -102,7 +102,7 @@ private:
 
     Clock& clock_;
     TimePoint started_ = clock_.now();
-    Party& party_;
+    KnownPeer& known_;
     router::Session session_;
     std::uint32_t under_way_ = 0;
     Timer flush_timer_;
@@ -114,31 +114,32 @@ Door::Door(Clock& clock, Relay& relay, router::Router& router)
 Door::~Door() = default;
 
 void Door::configure(const std::vector<config::Peer>& peers) {
-    decltype(parties_) parties;
+    decltype(known_peers_) known_peers;
     for (const config::Peer& peer : peers) {
-        const auto old = parties_.find(peer.fingerprint);
-        const bool kept = old != parties_.end() && old->second->settings.name == peer.name;
-        parties[peer.fingerprint] = kept ? std::move(old->second) : std::make_unique<Party>(Party{peer});
+        const auto old = known_peers_.find(peer.fingerprint);
+        const bool kept = old != known_peers_.end() && old->second->settings.name == peer.name;
+        known_peers[peer.fingerprint] =
+            kept ? std::move(old->second) : std::make_unique<KnownPeer>(KnownPeer{peer});
     }
-    parties_.swap(parties);
-    for (const auto& [fingerprint, gone] : parties) std::erase(handshakes_, gone.get());
+    known_peers_.swap(known_peers);
+    for (const auto& [fingerprint, gone] : known_peers) std::erase(handshakes_, gone.get());
 }
 
 void Door::hang_up(const std::string& reason) {
-    for (const auto& [fingerprint, party] : parties_) {
-        if (party->open) party->open->tunnel.flush();
-        if (party->open) party->error = reason;
-        party->open.reset();
-        party->opening.reset();
+    for (const auto& [fingerprint, known] : known_peers_) {
+        if (known->open) known->open->tunnel.flush();
+        if (known->open) known->error = reason;
+        known->open.reset();
+        known->opening.reset();
     }
 }
 
-void Door::end(Party& party, std::unique_ptr<Call>& call, const std::string& reason) {
+void Door::end(KnownPeer& known, std::unique_ptr<Call>& call, const std::string& reason) {
     if (log_.admits(log::Level::warning, clock_.now())) {
-        log::write(log::Level::warning, "peer {}: {} ended: {}", party.settings.name,
-                   call == party.open ? "its session" : "a handshake", reason);
+        log::write(log::Level::warning, "peer {}: {} ended: {}", known.settings.name,
+                   call == known.open ? "its session" : "a handshake", reason);
     }
-    party.error = reason;
+    known.error = reason;
     call.reset();
 }
 
@@ -159,16 +160,16 @@ void Door::refuse(const std::string& to, const Envelope& envelope, Envelope::Kin
 }
 
 void Door::received(const Identity& identity, const std::string& from, const Envelope& envelope) {
-    const auto found = parties_.find(from);
-    if (found == parties_.end()) return refuse(from, envelope, Envelope::unknown_caller, next_refusal_);
-    Party& party = *found->second;
-    const bool is_open = party.open && party.open->tunnel.session() == envelope.session;
-    std::unique_ptr<Call>& call = is_open ? party.open : party.opening;
+    const auto found = known_peers_.find(from);
+    if (found == known_peers_.end()) return refuse(from, envelope, Envelope::unknown_caller, next_refusal_);
+    KnownPeer& known = *found->second;
+    const bool is_open = known.open && known.open->tunnel.session() == envelope.session;
+    std::unique_ptr<Call>& call = is_open ? known.open : known.opening;
     if (!call || call->tunnel.session() != envelope.session) {
         if (envelope.kind != Envelope::call || envelope.sequence != 0)
-            return refuse(from, envelope, Envelope::answer_ended, party.next_refusal);
+            return refuse(from, envelope, Envelope::answer_ended, known.next_refusal);
         if (call) call->tunnel.ended();  // or each greeting would cost a message
-        call = std::make_unique<Call>(*this, party, identity, envelope.session);
+        call = std::make_unique<Call>(*this, known, identity, envelope.session);
     }
     if (envelope.kind == Envelope::call_ended) {
         call->tunnel.ended();
@@ -177,34 +178,34 @@ void Door::received(const Identity& identity, const std::string& from, const Env
     try {
         if (!call->tunnel.accept(envelope)) {
             // The caller repeats its greeting for as long as it has no answer.
-            if (!is_open && envelope.sequence == 0 && is_due(party.next_refusal)) call->tunnel.repeat_first();
+            if (!is_open && envelope.sequence == 0 && is_due(known.next_refusal)) call->tunnel.repeat_first();
             return;
         }
         if (is_open) return call->advance();
     } catch (const BadInput& fault) {
         if (!is_open) call->tunnel.ended();
-        if (!is_open) refuse(from, envelope, Envelope::answer_ended, party.next_refusal);
-        return end(party, call, fault.what());
+        if (!is_open) refuse(from, envelope, Envelope::answer_ended, known.next_refusal);
+        return end(known, call, fault.what());
     }
-    if (std::ranges::find(handshakes_, &party) == handshakes_.end()) handshakes_.push_back(&party);
+    if (std::ranges::find(handshakes_, &known) == handshakes_.end()) handshakes_.push_back(&known);
     if (!handshake_timer_.running()) handshake_timer_.start_at(std::max(next_handshake_, clock_.now()));
 }
 
 void Door::shake_hands() {
     if (handshakes_.empty()) return;
-    Party& party = *handshakes_.front();
+    KnownPeer& known = *handshakes_.front();
     handshakes_.pop_front();
     const TimePoint start = clock_.now();
     try {
-        if (party.opening) party.opening->advance();
+        if (known.opening) known.opening->advance();
     } catch (const BadInput& fault) {
-        end(party, party.opening, fault.what());
+        end(known, known.opening, fault.what());
     }
-    if (party.opening && party.opening->tunnel.is_open()) {
-        party.open = std::move(party.opening);
-        party.error.clear();
+    if (known.opening && known.opening->tunnel.is_open()) {
+        known.open = std::move(known.opening);
+        known.error.clear();
         if (log_.admits(log::Level::info, start))
-            log::write(log::Level::info, "peer {} has connected", party.settings.name);
+            log::write(log::Level::info, "peer {} has connected", known.settings.name);
     }
     next_handshake_ = start + handshake_share * (clock_.now() - start);
     if (!handshakes_.empty()) handshake_timer_.start_at(next_handshake_);
@@ -212,9 +213,9 @@ void Door::shake_hands() {
 
 std::vector<report::PeerStatus> Door::status() const {
     std::vector<report::PeerStatus> all;
-    all.reserve(parties_.size());
-    for (const auto& [fingerprint, party] : parties_)
-        all.push_back({&party->settings, party->open != nullptr, party->requests, party->error});
+    all.reserve(known_peers_.size());
+    for (const auto& [fingerprint, known] : known_peers_)
+        all.push_back({&known->settings, known->open != nullptr, known->requests, known->error});
     return all;
 }
 

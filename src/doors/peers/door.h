@@ -33,9 +33,9 @@ public:
 
 private:
     class Call;
-    struct Party;
+    struct KnownPeer;
 
-    void end(Party& party, std::unique_ptr<Call>& call, const std::string& reason);
+    void end(KnownPeer& known, std::unique_ptr<Call>& call, const std::string& reason);
     /// Whether a message that anybody can provoke may go now. If so, the next must wait.
     bool is_due(TimePoint& not_before) const;
     void refuse(const std::string& to, const Envelope& envelope, Envelope::Kind kind, TimePoint& not_before);
@@ -44,8 +44,8 @@ private:
     Clock& clock_;
     Relay& relay_;
     router::Router& router_;
-    std::map<std::string, std::unique_ptr<Party>> parties_;  // by fingerprint
-    std::deque<Party*> handshakes_;                          // those that have input waiting
+    std::map<std::string, std::unique_ptr<KnownPeer>> known_peers_;  // by fingerprint
+    std::deque<KnownPeer*> handshakes_;                              // those that have input waiting
     Timer handshake_timer_;
     TimePoint next_handshake_;
     TimePoint next_refusal_;

@@ -2,13 +2,13 @@
 
 namespace coilgate::peers {
 
-void Post::listen(const std::string& peer_topic) {
+void BrokerRelay::listen(const std::string& peer_topic) {
     peer_topic_ = peer_topic;
     inbox_ = hub_.identity() ? fmt::format("{}/{}/", peer_topic, hub_.identity()->fingerprint()) : "";
-    client_->set_tap_filter(inbox_.empty() ? "" : inbox_ + '+');
+    client_->set_inbox_filter(inbox_.empty() ? "" : inbox_ + '+');
 }
 
-void Post::send(const std::string& fingerprint, std::string message) {
+void BrokerRelay::send(const std::string& fingerprint, std::string message) {
     if (!online() || client_->overloaded()) return;
     client_->publish(
         {.topic = fmt::format("{}/{}/{}", peer_topic_, fingerprint, hub_.identity()->fingerprint()),
@@ -16,24 +16,24 @@ void Post::send(const std::string& fingerprint, std::string message) {
          .stale_at = clock_.now() + shelf_life});
 }
 
-bool Post::received(const mqtt::Incoming& message) {
+bool BrokerRelay::received(const mqtt::Incoming& message) {
     if (inbox_.empty() || !message.topic.starts_with(inbox_)) return false;
     if (!message.retained)
         hub_.received(std::string(message.topic.substr(inbox_.size())), as_bytes(message.payload));
     return true;
 }
 
-Peers::Peers(Clock& clock, Post& post, mqtt::Client& client, router::Router& router)
-    : post_(post), client_(client), door_(clock, post, router) {
-    post_.attach(&client);
-    post_.hub().attach(&door_);
-    client_.attach(&post);
+Peers::Peers(Clock& clock, BrokerRelay& relay, mqtt::Client& client, router::Router& router)
+    : relay_(relay), client_(client), door_(clock, relay, router) {
+    relay_.attach(&client);
+    relay_.hub().attach(&door_);
+    client_.set_inbox(&relay);
 }
 
 Peers::~Peers() {
-    client_.attach(nullptr);
-    post_.hub().attach(nullptr);
-    post_.attach(nullptr);
+    client_.set_inbox(nullptr);
+    relay_.hub().attach(nullptr);
+    relay_.attach(nullptr);
 }
 
 std::function<void()> Peers::prepare(const config::Config& config) {
@@ -41,13 +41,13 @@ std::function<void()> Peers::prepare(const config::Config& config) {
     if (config.has_peers()) identity.emplace(config.gateway);
     return [this, &config, identity] {
         door_.configure(config.peers);
-        post_.hub().set_identity(identity);
-        post_.listen(config.mqtt ? config.mqtt->peer_topic : "");
+        relay_.hub().set_identity(identity);
+        relay_.listen(config.mqtt ? config.mqtt->peer_topic : "");
     };
 }
 
 std::string Peers::fingerprint() const {
-    const auto& identity = post_.hub().identity();
+    const auto& identity = relay_.hub().identity();
     return identity ? identity->fingerprint() : "";
 }
 

@@ -10,12 +10,12 @@
 namespace coilgate::peers {
 
 /// It is made before the router, whose links need it, and meets the broker's client after.
-class Post final : public Relay, public mqtt::Tap, Pinned {
+class BrokerRelay final : public Relay, public mqtt::Inbox, Pinned {
 public:
     /// What the broker has not taken by then is of no use to anybody.
     static constexpr Duration shelf_life = 10s;
 
-    explicit Post(Clock& clock) : clock_(clock), hub_(*this) {}
+    explicit BrokerRelay(Clock& clock) : clock_(clock), hub_(*this) {}
 
     Hub& hub() { return hub_; }
     const Hub& hub() const { return hub_; }
@@ -43,7 +43,7 @@ private:
 /// The door, and the wiring of the whole.
 class Peers : Pinned {
 public:
-    Peers(Clock& clock, Post& post, mqtt::Client& client, router::Router& router);
+    Peers(Clock& clock, BrokerRelay& relay, mqtt::Client& client, router::Router& router);
     ~Peers();
 
     /// Reads the key, and throws std::runtime_error. The function that it returns puts `config` in force.
@@ -54,7 +54,7 @@ public:
     std::string fingerprint() const;
 
 private:
-    Post& post_;
+    BrokerRelay& relay_;
     mqtt::Client& client_;
     Door door_;
 };

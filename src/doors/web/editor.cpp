@@ -25,17 +25,17 @@ bool is_current(std::string_view if_match, std::string_view tag) {
            });
 }
 
-std::string to_json(const std::vector<manage::Finding>& findings) {
+std::string to_json(const std::vector<edit::Finding>& findings) {
     std::string text;
-    for (const manage::Finding& each : findings) {
+    for (const edit::Finding& each : findings) {
         text += fmt::format(R"({}{{"path":{},"message":{}}})", text.empty() ? "" : ",",
                             json_string(each.path), json_string(each.message));
     }
     return '[' + text + ']';
 }
 
-Response rejection(const std::vector<manage::Finding>& problems) {
-    const manage::Finding& first = problems.at(0);
+Response rejection(const std::vector<edit::Finding>& problems) {
+    const edit::Finding& first = problems.at(0);
     return {400, fmt::format("{{\"error\":{},\"problems\":{}}}\n",
                              json_string(first.path + (first.path.empty() ? "" : ": ") + first.message),
                              to_json(problems))};
@@ -98,7 +98,7 @@ void Editor::save(const CallPtr& call, Edit edit, std::string json) {
                     save->response = changed_meanwhile();
                     return;
                 }
-                manage::Edited edited = edit({bytes, path}, json);
+                edit::Edited edited = edit({bytes, path}, json);
                 if (!edited.config) {
                     save->response = rejection(edited.errors);
                     return;

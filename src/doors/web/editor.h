@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/edit/edit.h"
-#include "doors/web/host.h"
+#include "doors/web/gateway_control.h"
 #include "doors/web/http.h"
 #include "io/worker.h"
 
@@ -10,10 +10,10 @@ namespace coilgate::web {
 
 class Editor {
 public:
-    using View = std::string (*)(const manage::File&);
-    using Edit = manage::Edited (*)(const manage::File&, std::string_view json);
+    using View = std::string (*)(const edit::File&);
+    using Edit = edit::Edited (*)(const edit::File&, std::string_view json);
 
-    Editor(Host& host, io::Worker& worker) : host_(host), worker_(worker) {}
+    Editor(GatewayControl& host, io::Worker& worker) : host_(host), worker_(worker) {}
 
     void show(const CallPtr& call, View view);
     /// Writes the new file aside, applies it, and only then puts it in place: each step can still be undone.
@@ -24,7 +24,7 @@ private:
     void apply(const std::shared_ptr<Save>& save);
     void finish(Save& save);
 
-    Host& host_;
+    GatewayControl& host_;
     io::Worker& worker_;
     std::size_t showing_ = 0;
 };

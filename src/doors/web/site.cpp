@@ -72,7 +72,7 @@ Response read_only_refusal() {
 
 }  // namespace
 
-Site::Site(io::Loop& loop, io::Worker& worker, Host& host)
+Site::Site(io::Loop& loop, io::Worker& worker, GatewayControl& host)
     : clock_(loop),
       host_(host),
       access_(loop, worker),
@@ -103,8 +103,8 @@ void Site::get(const CallPtr& call) {
     if (path == "/get_routing_diagnostics") return call->reply({.body = diagnostics_json(host_.status())});
     if (path == "/metrics")
         return call->reply({200, metrics_text(host_.status()), "text/plain; version=0.0.4; charset=utf-8"});
-    if (path == "/get_routing_config") return editor_.show(call, manage::routing_json);
-    if (path == "/api/rules") return editor_.show(call, manage::rules_json);
+    if (path == "/get_routing_config") return editor_.show(call, edit::routing_json);
+    if (path == "/api/rules") return editor_.show(call, edit::rules_json);
     if (path == "/api/points")
         return call->reply(
             {.body = host_.points().to_json(host_.config(), std::chrono::system_clock::now())});
@@ -129,7 +129,7 @@ void Site::post(const CallPtr& call, std::string body) {
     if (path != "/set_routing_config" && path != "/api/rules")
         return call->reply(error(404, "nothing can be posted to " + quote(path)));
     if (access_.read_only()) return call->reply(read_only_refusal());
-    editor_.save(call, path == "/api/rules" ? manage::set_rules : manage::set_routing, std::move(body));
+    editor_.save(call, path == "/api/rules" ? edit::set_rules : edit::set_routing, std::move(body));
 }
 
 Response Site::explain(const std::string& body) {
@@ -171,7 +171,7 @@ void Site::test(const CallPtr& call, const std::string& body) {
     if (!host_.config().gateway.enabled) return call->reply(error(409, "the router is switched off"));
     if (!trim(body).starts_with('{')) throw BadInput("the body is not a JSON object");
     payload::Envelope envelope{.needs_cookie = false};
-    const payload::Order order = payload::parse(body, envelope);
+    const payload::ParsedRequest order = payload::parse(body, envelope);
     if (order.target.kind == router::Target::host)
         throw BadInput("a test request goes to a link or a logical unit, and cannot name a host");
     if (access_.read_only() && !modbus::is_read(order.pdu.function()))

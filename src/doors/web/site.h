@@ -9,7 +9,7 @@ namespace coilgate::web {
 class Site : Pinned {
 public:
     /// The worker is destroyed before the site, so that nothing that it has yet to do finds the site gone.
-    Site(io::Loop& loop, io::Worker& worker, Host& host);
+    Site(io::Loop& loop, io::Worker& worker, GatewayControl& host);
 
     /// Throws std::runtime_error, and then nothing has changed.
     void configure(const std::optional<config::Http>& settings);
@@ -24,7 +24,7 @@ private:
     void test(const CallPtr& call, const std::string& body);
 
     Clock& clock_;
-    Host& host_;
+    GatewayControl& host_;
     Access access_;
     Editor editor_;
     Http http_;

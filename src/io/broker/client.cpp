@@ -66,7 +66,7 @@ void Client::leave(std::function<void()> gone) {
 
 void Client::sign_off() {
     if (leaving_) return;
-    if (tap_ != nullptr && accepted_) tap_->disconnected("the gateway is signing off");
+    if (inbox_ != nullptr && accepted_) inbox_->disconnected("the gateway is signing off");
     leaving_ = true;
     if (state_ != State::online) return timer_.soon();
     stop_listening();
@@ -77,31 +77,31 @@ void Client::sign_off() {
 void Client::stop_listening() {
     if (state_ != State::online || !settings_->clean_session) return;
     connection_->unsubscribe(shared(settings_->request_topic));
-    for (const std::string& filter : guest_filters_) connection_->unsubscribe(shared(filter));
+    for (const std::string& filter : owner_filters_) connection_->unsubscribe(shared(filter));
 }
 
-void Client::set_guest_filters(std::vector<std::string> filters) {
-    const auto before = std::exchange(guest_filters_, std::move(filters));
+void Client::set_owner_filters(std::vector<std::string> filters) {
+    const auto before = std::exchange(owner_filters_, std::move(filters));
     if (!accepted_ || leaving_) return;
     for (const std::string& filter : before) {
-        if (std::ranges::find(guest_filters_, filter) == guest_filters_.end())
+        if (std::ranges::find(owner_filters_, filter) == owner_filters_.end())
             connection_->unsubscribe(shared(filter));
     }
-    for (const std::string& filter : guest_filters_) {
+    for (const std::string& filter : owner_filters_) {
         if (std::ranges::find(before, filter) == before.end()) subscribe(filter);
     }
 }
 
-void Client::set_tap_filter(std::string filter) {
-    const std::string before = std::exchange(tap_filter_, std::move(filter));
-    if (!accepted_ || leaving_ || before == tap_filter_) return;
+void Client::set_inbox_filter(std::string filter) {
+    const std::string before = std::exchange(inbox_filter_, std::move(filter));
+    if (!accepted_ || leaving_ || before == inbox_filter_) return;
     if (!before.empty()) connection_->unsubscribe(before);
-    if (!tap_filter_.empty()) subscribing_[connection_->subscribe(tap_filter_)] = tap_filter_;
+    if (!inbox_filter_.empty()) subscribing_[connection_->subscribe(inbox_filter_)] = inbox_filter_;
 }
 
 void Client::received(const Incoming& message) {
-    if (tap_ != nullptr && tap_->received(message)) return;
-    if (guest_ == nullptr || !guest_->received(message)) receiver_(message);
+    if (inbox_ != nullptr && inbox_->received(message)) return;
+    if (owner_ == nullptr || !owner_->received(message)) receiver_(message);
 }
 
 /// Ends what there is, and goes on with the next settings.
@@ -175,8 +175,8 @@ void Client::accepted(bool session_present) {
     first_reason_.clear();
     accepted_ = true;
     subscribing_.clear();
-    set_tap_filter(std::exchange(tap_filter_, {}));
-    for (const std::string& filter : guest_filters_) subscribe(filter);
+    set_inbox_filter(std::exchange(inbox_filter_, {}));
+    for (const std::string& filter : owner_filters_) subscribe(filter);
     subscribe(settings_->request_topic);  // last, so that `online` says that all of them are there
 }
 
@@ -210,8 +210,8 @@ void Client::subscribed(int id, std::string_view refusal) {
                    shared(settings_->request_topic));
     }
     if (!connection_->publish({status_topic_, "online", true})) ++unconfirmed_;
-    if (guest_ != nullptr) guest_->connected();
-    if (tap_ != nullptr) tap_->connected();
+    if (owner_ != nullptr) owner_->connected();
+    if (inbox_ != nullptr) inbox_->connected();
     pump_timer_.soon();
 }
 
@@ -238,7 +238,7 @@ void Client::retry(const std::string& last_reason) {
     trouble_ = reason;
     state_ = State::away;
     lookup_.reset();
-    if (tap_ != nullptr) tap_->disconnected(reason);
+    if (inbox_ != nullptr) inbox_->disconnected(reason);
     timer_.start(Duration(
         std::uniform_int_distribution<Duration::rep>(back_off_.count() / 2, back_off_.count())(random_)));
     back_off_ = std::min(2 * back_off_, longest_retry);
@@ -254,7 +254,7 @@ void Client::published(std::string_view refusal) {
     if (!refusal.empty() && log_.admits(Level::warning, loop_.now()))
         log::write(Level::warning, "the broker refused a message: {}", refusal);
     if (unconfirmed_ > 0) --unconfirmed_;
-    if (leaving_ || !outbox_.empty() || guest_waits_) pump_timer_.soon();
+    if (leaving_ || !outbox_.empty() || owner_has_more_) pump_timer_.soon();
 }
 
 void Client::hand_over(const Outgoing& message, TimePoint now) {
@@ -273,11 +273,11 @@ void Client::pump() {
         waiting_bytes_ -= weight(outbox_.front());
         hand_over(outbox_.front(), now);
     }
-    // Only a part of the window, so that replies never wait long behind the guest.
-    for (guest_waits_ = guest_ != nullptr && !leaving_;
-         guest_waits_ && unconfirmed_ < most_unconfirmed / 4;) {
-        const auto message = guest_->next();
-        guest_waits_ = message.has_value();
+    // Only a part of the window, so that replies never wait long behind the topic owner.
+    for (owner_has_more_ = owner_ != nullptr && !leaving_;
+         owner_has_more_ && unconfirmed_ < most_unconfirmed / 4;) {
+        const auto message = owner_->next();
+        owner_has_more_ = message.has_value();
         if (message) hand_over(*message, now);
     }
     if (!leaving_ || !outbox_.empty() || unconfirmed_ > 0) return;

@@ -13,7 +13,7 @@
 namespace coilgate::mqtt {
 
 /// Another user of the broker, with topics of its own.
-class Guest {
+class TopicOwner {
 public:
     /// Returns false if the topic is not one of its own.
     virtual bool received(const Incoming& message) = 0;
@@ -24,12 +24,12 @@ public:
     virtual std::optional<Outgoing> next() = 0;
 
 protected:
-    ~Guest() = default;
+    ~TopicOwner() = default;
 };
 
 /// A user of the broker whose one filter is never shared with other gateways, and lasts as long as the
 /// connection.
-class Tap {
+class Inbox {
 public:
     /// Returns false if the topic is not one of its own.
     virtual bool received(const Incoming& message) = 0;
@@ -38,7 +38,7 @@ public:
     virtual void disconnected(const std::string& reason) = 0;
 
 protected:
-    ~Tap() = default;
+    ~Inbox() = default;
 };
 
 class Client final : Connection::User, Pinned {
@@ -61,16 +61,16 @@ public:
     /// Publishes what waits, then `offline`, and disconnects. Calls `gone` within leave_time.
     void leave(std::function<void()> gone);
 
-    /// The guest outlives its use here.
-    void host(Guest* guest) { guest_ = guest; }
-    void set_guest_filters(std::vector<std::string> filters);
-    /// The guest has something to publish.
+    /// The topic owner outlives its use here.
+    void set_topic_owner(TopicOwner* owner) { owner_ = owner; }
+    void set_owner_filters(std::vector<std::string> filters);
+    /// The topic owner has something to publish.
     void wake() { pump_timer_.soon(); }
 
-    /// The tap outlives its use here.
-    void attach(Tap* tap) { tap_ = tap; }
+    /// The inbox outlives its use here.
+    void set_inbox(Inbox* inbox) { inbox_ = inbox; }
     /// Empty for none.
-    void set_tap_filter(std::string filter);
+    void set_inbox_filter(std::string filter);
 
     void publish(Outgoing message);
     /// Whether the broker is so far behind that a further reply would have no room.
@@ -108,13 +108,13 @@ private:
     io::Loop& loop_;
     io::Resolver& resolver_;
     Receiver receiver_;
-    Guest* guest_ = nullptr;
-    std::vector<std::string> guest_filters_;
-    Tap* tap_ = nullptr;
-    std::string tap_filter_;
+    TopicOwner* owner_ = nullptr;
+    std::vector<std::string> owner_filters_;
+    Inbox* inbox_ = nullptr;
+    std::string inbox_filter_;
     std::map<int, std::string> subscribing_;
     bool accepted_ = false;
-    bool guest_waits_ = false;
+    bool owner_has_more_ = false;
     std::minstd_rand random_{std::random_device{}()};
     std::string random_id_;
     std::optional<config::Mqtt> settings_;

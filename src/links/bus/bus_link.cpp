@@ -14,7 +14,7 @@ BusLink::BusLink(Clock& clock, const config::Link& settings, io::Opener opener, 
       serial_(is_serial(settings.type)),
       opener_(std::move(opener)),
       feed_(feed),
-      trouble_(settings.address()),
+      outage_log_(settings.address()),
       timer_(clock, [this] { on_timer(); }),
       line_(settings.line) {
     if (serial_) open();
@@ -36,7 +36,7 @@ void BusLink::opened() {
     const TimePoint now = clock_.now();
     free_at_ = std::max(
         free_at_, now + silence() + (state_ == State::opening ? settings_.connect_delay : Duration::zero()));
-    trouble_.clear(now);
+    outage_log_.clear(now);
     state_ = State::idle;
     wake();
 }
@@ -76,7 +76,7 @@ void BusLink::send_next() {
         scanner_.emplace(line_.framing, exchange->unit, exchange->pdu, echoes_.value_or(false)).sent();
     pipe_->send(frame);
     const TimePoint sent = clock_.now() + (serial_ ? line_.transmit_time(frame.size()) : Duration::zero());
-    io::log_frame(trouble_.subject(), "sent", frame);
+    io::log_frame(outage_log_.subject(), "sent", frame);
     doubtful_reply_.reset();
     late_bytes_ = unasked_bytes_ = 0;
     reply_due_ = sent + exchange->wait;
@@ -87,7 +87,7 @@ void BusLink::send_next() {
 
 void BusLink::received(Bytes bytes) {
     last_byte_ = clock_.now();
-    io::log_frame(trouble_.subject(), "received", bytes);
+    io::log_frame(outage_log_.subject(), "received", bytes);
     used_ = true;
     silent_timeouts_ = 0;
     Duration pause = silence();
@@ -154,7 +154,7 @@ void BusLink::closed(int error, const std::string& reason) {
         state_ == State::opening || state_ == State::switching ||
         (!used_ && exchange_ == nullptr && silent_timeouts_ == 0 && feed_.peek() != nullptr);
     if (never_opened || serial_)
-        trouble_.report(serial_ ? reason : "cannot connect: " + reason, clock_.now());
+        outage_log_.report(serial_ ? reason : "cannot connect: " + reason, clock_.now());
     hang_up();
     if (exchange_ != nullptr)
         finish(lost, {.late_reply = !exchange_->broadcast, .idle_close = used_ && !serial_});

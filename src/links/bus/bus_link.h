@@ -5,8 +5,8 @@
 #include <optional>
 
 #include "base/clock.h"
+#include "io/outage_log.h"
 #include "io/pipe.h"
-#include "io/trouble.h"
 #include "modbus/reply_scanner.h"
 #include "router/link.h"
 
@@ -48,7 +48,7 @@ private:
     bool serial_;
     io::Opener opener_;
     router::Feed& feed_;
-    io::Trouble trouble_;
+    io::OutageLog outage_log_;
     Timer timer_;
 
     State state_ = State::closed;

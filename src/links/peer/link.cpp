@@ -17,7 +17,7 @@ Link::Link(Clock& clock, Hub& hub, const config::Connection& settings, router::F
       clock_(clock),
       settings_(settings),
       feed_(feed),
-      trouble_(settings.address()),
+      outage_log_(settings.address()),
       pump_timer_(clock_, [this] { pump(); }),
       flight_timer_(clock_, [this] { expire(); }),
       give_up_timer_(clock_,
@@ -88,7 +88,7 @@ void Link::send(router::Exchange& exchange, TimePoint now) {
     do {
         ++transaction_;
     } while (std::ranges::find(flights_, transaction_, &Flight::transaction) != flights_.end());
-    io::log_frame(trouble_.subject(), "sent", exchange.pdu.bytes());
+    io::log_frame(outage_log_.subject(), "sent", exchange.pdu.bytes());
     tunnel_->add({exchange.uncached ? Frame::uncached_request : Frame::request, false, far_time(deadline),
                   transaction_, exchange.unit, exchange.pdu, exchange.pin});
     flights_.push_back({transaction_, &exchange, now + exchange.wait});
@@ -125,14 +125,14 @@ void Link::on_frame(const Frame& frame, TimePoint now) {
     if (!heard_) free_at_ = now + settings_.connect_delay;
     heard_ = now;
     give_up_timer_.stop();
-    trouble_.clear(now);
+    outage_log_.clear(now);
     const auto flight = std::ranges::find(flights_, frame.transaction, &Flight::transaction);
     if (frame.kind == Frame::clock || flight == flights_.end()) return;
     router::Exchange& exchange = *flight->exchange;
     flights_.erase(flight);
     used_ = true;
     free_at_ = now + settings_.request_delay;
-    io::log_frame(trouble_.subject(), "received", frame.pdu.bytes());
+    io::log_frame(outage_log_.subject(), "received", frame.pdu.bytes());
     const Result result = result_of(frame);
     const bool fits = frame.unit == exchange.unit &&
                       (result.failure != Failure::none || modbus::answers(exchange.pdu, frame.pdu.bytes()));
@@ -159,7 +159,7 @@ void Link::give_up(const std::string& reason) {
     give_up_timer_.stop();
     hang_up(reason);
     const std::string text = "the peer is not connected: " + reason;
-    trouble_.report(text, clock_.now());
+    outage_log_.report(text, clock_.now());
     feed_.unreachable(0, text);
 }
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "base/clock.h"
-#include "io/trouble.h"
+#include "io/outage_log.h"
 #include "io/tunnel/hub.h"
 #include "router/link.h"
 
@@ -53,7 +53,7 @@ private:
     Clock& clock_;
     config::Connection settings_;
     router::Feed& feed_;
-    io::Trouble trouble_;
+    io::OutageLog outage_log_;
     std::optional<Tunnel> tunnel_;
     std::optional<TimePoint> heard_;  // the last frame of this session
     bool used_ = false;               // a reply has come in this session

@@ -36,7 +36,7 @@ public:
 
     void flush() {
         if (output_.empty()) return;
-        io::log_frame(link_.trouble_.subject(), "sent", output_);
+        io::log_frame(link_.outage_log_.subject(), "sent", output_);
         pipe_->send(output_);
         output_.clear();
         watch();
@@ -52,12 +52,12 @@ private:
     void opened() override {
         open_ = true;
         free_at_ = link_.clock_.now() + link_.settings_.connect_delay;
-        link_.trouble_.clear(link_.clock_.now());
+        link_.outage_log_.clear(link_.clock_.now());
         link_.wake();
     }
 
     void received(Bytes bytes) override {
-        io::log_frame(link_.trouble_.subject(), "received", bytes);
+        io::log_frame(link_.outage_log_.subject(), "received", bytes);
         input_.insert(input_.end(), bytes.begin(), bytes.end());
         Bytes rest = input_;
         modbus::MbapFrame frame;
@@ -126,7 +126,7 @@ private:
             link_.grow_after_ = now + growth_pause;
         } else if (!used_ && flights_.empty() && silent_timeouts_ == 0 &&
                    (!open_ || link_.feed_.peek() != nullptr)) {
-            link_.trouble_.report("cannot connect: " + result.detail, now);
+            link_.outage_log_.report("cannot connect: " + result.detail, now);
             link_.feed_.unreachable(result.error, fmt::format("cannot connect to {}: {}",
                                                               link_.settings_.address(), result.detail));
         }
@@ -151,7 +151,7 @@ TcpLink::TcpLink(Clock& clock, const config::Connection& settings, io::Opener op
       settings_(settings),
       opener_(std::move(opener)),
       feed_(feed),
-      trouble_(settings.address()),
+      outage_log_(settings.address()),
       pump_timer_(clock, [this] { pump(); }) {}
 
 TcpLink::~TcpLink() = default;

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "base/clock.h"
+#include "io/outage_log.h"
 #include "io/pipe.h"
-#include "io/trouble.h"
 #include "modbus/framing.h"
 #include "router/link.h"
 
@@ -37,7 +37,7 @@ private:
     config::Connection settings_;
     io::Opener opener_;
     router::Feed& feed_;
-    io::Trouble trouble_;
+    io::OutageLog outage_log_;
     Timer pump_timer_;
     TimePoint grow_after_;
     std::uint16_t transaction_ = 0;

@@ -21,7 +21,7 @@ char digit(int value) { return static_cast<char>('0' + value); }
 
 /// Adds `factor` times `term` to `sum`, with the last `place` digits of `sum` left alone. The result must fit
 /// and not be negative.
-void accumulate(std::string& sum, std::string_view term, int factor, std::size_t place = 0) {
+void add_to(std::string& sum, std::string_view term, int factor, std::size_t place = 0) {
     int carry = 0;
     for (std::size_t i = sum.size() - place, j = term.size(); i-- > 0 && (j > 0 || carry != 0);) {
         const int column = sum[i] - '0' + carry + (j > 0 ? (term[--j] - '0') * factor : 0);
@@ -119,14 +119,14 @@ Exact Exact::operator+(const Exact& other) const {
     std::string smaller = aligned(other);
     const bool swapped = larger < smaller;
     if (swapped) larger.swap(smaller);
-    accumulate(larger, smaller, negative_ == other.negative_ ? 1 : -1);
+    add_to(larger, smaller, negative_ == other.negative_ ? 1 : -1);
     return {std::move(larger), low, swapped ? other.negative_ : negative_};
 }
 
 Exact Exact::operator*(const Exact& other) const {
     std::string product = zeros(length() + other.length());
     std::size_t place = other.digits_.size();
-    for (const char factor : other.digits_) accumulate(product, digits_, factor - '0', --place);
+    for (const char factor : other.digits_) add_to(product, digits_, factor - '0', --place);
     return {std::move(product), exponent_ + other.exponent_, negative_ != other.negative_};
 }
 
@@ -137,7 +137,7 @@ Exact Exact::divided_by(const Exact& divisor) const {
     std::string quotient = digits_ + zeros(extra);
     for (char& next : quotient) {
         rest.erase(0, 1).push_back(next);
-        for (next = '0'; rest >= step; ++next) accumulate(rest, step, -1);
+        for (next = '0'; rest >= step; ++next) add_to(rest, step, -1);
     }
     return {std::move(quotient), exponent_ - divisor.exponent_ - extra, negative_ != divisor.negative_};
 }
@@ -155,7 +155,7 @@ Exact Exact::rounded_to_digits(int count) const {
     if (count < 0) return {};
     const auto size = static_cast<std::size_t>(count);
     std::string kept = '0' + digits_.substr(0, size);
-    if (digits_[size] >= '5') accumulate(kept, "1", 1);
+    if (digits_[size] >= '5') add_to(kept, "1", 1);
     return {std::move(kept), exponent_ + length() - count, negative_};
 }
 

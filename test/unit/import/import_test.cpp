@@ -4,8 +4,10 @@
 
 #include "config/edit/editing.h"
 
-namespace coilgate::manage {
+namespace coilgate::importers {
 namespace {
+
+using namespace edit;
 
 Edited imported(const std::string& text) { return import_file(file_of(json(text))); }
 
@@ -91,4 +93,4 @@ TEST(Import, APeerGetsABrokerToBeFilledIn) {
 }
 
 }  // namespace
-}  // namespace coilgate::manage
+}  // namespace coilgate::importers

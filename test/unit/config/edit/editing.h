@@ -6,7 +6,7 @@
 
 #include "config/edit/edit.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 
 inline File file_of(std::string_view bytes) {
     static const std::string path = "/dev/f";
@@ -118,4 +118,4 @@ config rule
 	list function 'write'
 	list function '3')";
 
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

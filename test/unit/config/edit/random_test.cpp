@@ -9,7 +9,7 @@
 #include "config/edit/editing.h"
 #include "config/edit/json.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 Json& at(Json& object, const std::string& member) {
@@ -189,4 +189,4 @@ TEST(RandomEdits, GetGivesWhatWasPostedAndOtherSectionsStay) {
 }
 
 }  // namespace
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

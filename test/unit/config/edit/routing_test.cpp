@@ -8,7 +8,7 @@
 #include "config/edit/editing.h"
 #include "config/file.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 std::string posted(const std::string& file, const std::string& body) {
@@ -282,4 +282,4 @@ TEST(Routing, RefusesWhatIsNotJsonOrTooMuchOfIt) {
 }
 
 }  // namespace
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -2,7 +2,7 @@
 
 #include "config/edit/editing.h"
 
-namespace coilgate::manage {
+namespace coilgate::edit {
 namespace {
 
 const std::string head = "config listener 'scada'\n\n# The rules\n\n";
@@ -79,4 +79,4 @@ TEST(Rules, EachProblemHasItsPath) {
 }
 
 }  // namespace
-}  // namespace coilgate::manage
+}  // namespace coilgate::edit

@@ -14,7 +14,7 @@ struct ListenerFailure : std::runtime_error {
 };
 
 /// The gateway, as its web server sees it.
-class Host {
+class GatewayControl {
 public:
     virtual const config::Config& config() const = 0;
     virtual report::Status status() const = 0;
@@ -28,7 +28,7 @@ public:
     virtual void apply(const config::Config& config) = 0;
 
 protected:
-    ~Host() = default;
+    ~GatewayControl() = default;
 };
 
 }  // namespace coilgate::web

@@ -1,14 +1,14 @@
-#include "router/names.h"
+#include "router/host_names.h"
 
 namespace coilgate::router {
 
-const Names::Answer* Names::known(const std::string& name) const {
+const HostNames::Answer* HostNames::known(const std::string& name) const {
     const auto found = entries_.find(name);
     return found != entries_.end() && clock_.now() < found->second.fresh_until ? &found->second.answer
                                                                                : nullptr;
 }
 
-bool Names::look_up(const std::string& name) {
+bool HostNames::look_up(const std::string& name) {
     if (entries_.size() >= capacity && !entries_.contains(name)) {
         std::erase_if(entries_, [](const auto& entry) { return !entry.second.pending; });
         if (entries_.size() >= capacity) return false;

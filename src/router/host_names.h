@@ -11,7 +11,7 @@
 
 namespace coilgate::router {
 
-class Names : Pinned {
+class HostNames : Pinned {
 public:
     static constexpr std::size_t capacity = 256;
     static constexpr Duration keep_answer = 30s;
@@ -23,7 +23,7 @@ public:
     };
     using Arrived = std::function<void(const std::string& name, const Answer&)>;
 
-    Names(Clock& clock, Network& network, Arrived arrived)
+    HostNames(Clock& clock, Network& network, Arrived arrived)
         : clock_(clock), network_(network), arrived_(std::move(arrived)) {}
 
     /// The answer, if a fresh one is at hand.

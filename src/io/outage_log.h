@@ -8,9 +8,9 @@
 namespace coilgate::io {
 
 /// Logs that something cannot be reached, once for each cause, and that it is back.
-class Trouble {
+class OutageLog {
 public:
-    explicit Trouble(std::string subject) : subject_(std::move(subject)) {}
+    explicit OutageLog(std::string subject) : subject_(std::move(subject)) {}
 
     void report(const std::string& reason, TimePoint now) {
         if (reason == reason_) return;
