@@ -4,13 +4,13 @@
 #include <memory>
 #include <vector>
 
-#include "app/network.h"
 #include "doors/bacnet/door.h"
 #include "doors/modbus/listener.h"
 #include "doors/mqtt/door.h"
 #include "doors/mqtt/topics.h"
 #include "doors/peers/peers.h"
 #include "io/interface_watch.h"
+#include "links/network.h"
 #include "points/points.h"
 #include "router/router.h"
 
@@ -52,7 +52,7 @@ private:
     io::Loop& loop_;
     io::Resolver resolver_{loop_};
     peers::BrokerRelay relay_{loop_};
-    Network network_{loop_, resolver_, relay_.hub()};
+    links::Network network_{loop_, resolver_, relay_.hub()};
     router::Router router_{loop_, network_};
     mqtt::Door mqtt_{loop_, resolver_, router_};
     peers::Peers peers_{loop_, relay_, mqtt_.client(), router_};

@@ -248,7 +248,7 @@ private:
         const UnitId id = drafted.value.device.unit;
         const auto unit = std::ranges::find(config_.units, id, &Unit::logical);
         if (unit != config_.units.end()) {
-            if (unit->physical != modbus::broadcast_unit || !is_bus(links_.at(unit->link)->value.type))
+            if (unit->physical != modbus::broadcast_unit || !links_.at(unit->link)->value.traits().broadcasts)
                 return true;
             error(drafted.section, "unit", "unit {} is a broadcast, which no device answers", number(id));
         } else if (mentioned_.contains(id)) {

@@ -11,18 +11,14 @@
 #include "base/log.h"
 #include "base/time.h"
 #include "config/bacnet.h"
+#include "links/traits.h"
 #include "modbus/line.h"
 #include "points/profile/model.h"
 #include "rules/rule.h"
 
 namespace coilgate::config {
 
-enum class Transport : std::uint8_t { tcp, tls, rtu, ascii, rtu_over_tcp, peer };
-
-constexpr bool is_serial(Transport type) { return type == Transport::rtu || type == Transport::ascii; }
-constexpr bool has_host(Transport type) { return !is_serial(type) && type != Transport::peer; }
-/// Whether a serial line is at the far end: no transaction IDs, and unit 0 is a broadcast.
-constexpr bool is_bus(Transport type) { return is_serial(type) || type == Transport::rtu_over_tcp; }
+using links::Transport;
 
 enum class Rs485 : std::uint8_t { off, kernel, rts, rts_inverted };
 enum class TlsVersion : std::uint8_t { v1_2, v1_3 };
@@ -52,9 +48,12 @@ struct Port {
     std::optional<Duration> byte_timeout;
     std::string fingerprint;
 
+    const links::Traits& traits() const { return traits_of(type); }
     /// The device, "host:port", or "peer:" and the fingerprint.
     std::string address() const {
-        return has_host(type) ? host_and_port(host, port) : is_serial(type) ? device : "peer:" + fingerprint;
+        return has_host(type)    ? host_and_port(host, port)
+               : is_serial(type) ? device
+                                 : std::string(name_of(type)) + ":" + fingerprint;
     }
     bool operator==(const Port&) const = default;
 };

@@ -10,17 +10,13 @@ namespace {
 bool fits(unsigned traits, Transport type) {
     const auto met = [traits](OptionTrait trait, bool holds) { return (traits & trait) == 0 || holds; };
     return met(serial_only, is_serial(type)) && met(network_only, !is_serial(type)) &&
-           met(tls_only, type == Transport::tls) && met(mbap_only, !is_bus(type)) &&
-           met(host_only, has_host(type)) && met(peer_only, type == Transport::peer) &&
-           met(bus_only, is_bus(type));
+           met(tls_only, traits_of(type).certificates) && met(mbap_only, traits_of(type).transaction_ids) &&
+           met(host_only, has_host(type)) &&
+           met(peer_only, traits_of(type).address == links::Address::fingerprint) &&
+           met(bus_only, !traits_of(type).transaction_ids);
 }
 
 }  // namespace
-
-std::string_view name_of(Transport type) {
-    constexpr std::array<std::string_view, 6> names{"tcp", "tls", "rtu", "ascii", "rtu_over_tcp", "peer"};
-    return names[static_cast<std::size_t>(type)];
-}
 
 std::vector<std::string_view> Value::items() const {
     auto items = words(word(), item_separators);
@@ -63,6 +59,13 @@ std::string Value::output_path() const {
 
 rules::Action Value::action() const {
     return choice<rules::Action>({{"allow", rules::Action::allow}, {"deny", rules::Action::deny}});
+}
+
+Transport Value::transport() const {
+    std::vector<std::string_view> names;
+    names.reserve(links::all_traits.size());
+    for (const links::Traits& traits : links::all_traits) names.push_back(traits.name);
+    return static_cast<Transport>(index_in(names));
 }
 
 void Value::warn(const std::string& text) const {

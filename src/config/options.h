@@ -65,6 +65,7 @@ public:
         return choices.begin()[index_in(names)].second;
     }
     rules::Action action() const;
+    Transport transport() const;
 
     /// Says nothing in a section that is switched off.
     void warn(const std::string& text) const;
@@ -145,8 +146,6 @@ private:
     bool enabled_ = true;
     bool intact_ = true;
 };
-
-std::string_view name_of(Transport type);
 
 /// Without colons and in lower case, but unchecked.
 std::string plain_fingerprint(std::string_view text);

@@ -21,16 +21,6 @@ log::Level log_level(V v) {
                                  {"debug", debug}});
 }
 
-Transport transport(V v) {
-    using enum Transport;
-    return v.choice<Transport>({{"tcp", tcp},
-                                {"tls", tls},
-                                {"rtu", rtu},
-                                {"ascii", ascii},
-                                {"rtu_over_tcp", rtu_over_tcp},
-                                {"peer", peer}});
-}
-
 Rs485 rs485(V v) {
     using enum Rs485;
     return v.choice<Rs485>({{"off", off}, {"kernel", kernel}, {"rts", rts}, {"rts_inverted", rts_inverted}});
@@ -78,7 +68,7 @@ constexpr auto gateway_options = std::to_array<Option<Gateway>>({
 });
 
 constexpr auto address_options = std::to_array<Option<Port>>({
-    {"type", [](Port& p, V v) { p.type = transport(v); }},
+    {"type", [](Port& p, V v) { p.type = v.transport(); }},
     {"host", [](Port& p, V v) { p.host = v.host(); }, host_only},
     {"port", [](Port& p, V v) { p.port = v.port(); }, host_only},
 });
@@ -154,12 +144,12 @@ void read_port(SectionReader& reader, Port& port, LineSettings& line) {
     if (!reader.has("type") && reader.has("device") && !reader.has("host")) port.type = Transport::rtu;
     if (!reader.has("type") && port.tls.has_paths()) port.type = Transport::tls;
     if (!reader.has("type") && reader.has("fingerprint")) port.type = Transport::peer;
-    if (port.type == Transport::ascii) line.framing = Framing::ascii;
+    if (port.traits().ascii) line.framing = Framing::ascii;
     if (!has_host(port.type)) {
         port.host.clear();
         port.port = 0;
     } else if (port.port == 0) {
-        port.port = port.type == Transport::tls ? 802 : 502;
+        port.port = port.traits().default_port;
     }
 }
 
@@ -179,7 +169,7 @@ void check_port(SectionReader& reader, const Port& port, const LineSettings& lin
 
 void add_link(SectionReader& reader, Draft& draft, Link link, bool enabled) {
     link.identity = is_serial(link.type) ? real_path(link.device) : link.address();
-    if (is_bus(link.type)) link.pool_size = link.max_in_flight = 1;
+    if (!link.traits().transaction_ids) link.pool_size = link.max_in_flight = 1;
     draft.links.push_back({std::move(link), &reader.section(), enabled, reader.intact()});
 }
 
@@ -208,14 +198,16 @@ void read_listener(SectionReader& reader, Draft& draft) {
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
         check_port(reader, listener, listener.line);
-        if (listener.type == Transport::peer)
-            reader.error("type",
-                         "a listener cannot be of type 'peer'; a peer section lets another gateway in");
+        if (!listener.traits().listens)
+            reader.error(
+                "type",
+                fmt::format("a listener cannot be of type '{}'{}", name_of(listener.type),
+                            listener.traits().relays ? "; a peer section lets another gateway in" : ""));
         if (listener.host == "localhost") listener.host = "127.0.0.1";
         if (!listener.host.empty() && !IpAddress::parse(listener.host)) {
             reader.error("host", "the host of a listener is one of this machine's IP addresses, not a name");
         }
-        if (listener.type == Transport::tls) {
+        if (listener.traits().certificates) {
             reader.require("ca_cert_path");
             reader.require("cert_path");
             if (!listener.tls.verify)

@@ -14,7 +14,7 @@ rules::Door bacnet_door() { return {.name = std::string(rules::bacnet_door), .ha
 rules::Door door_of(const Listener& listener) {
     return {.name = listener.name,
             .has_client = !is_serial(listener.type),
-            .has_role = listener.type == Transport::tls};
+            .has_role = listener.traits().certificates};
 }
 
 class RuleChecker {

@@ -70,8 +70,7 @@ private:
         const config::Connection& settings = dialer_.settings_;
         std::optional<TlsContext> tls;
         try {
-            if (settings.type == config::Transport::tls)
-                tls = TlsContext::client(settings.tls, settings.host);
+            if (settings.traits().certificates) tls = TlsContext::client(settings.tls, settings.host);
         } catch (const std::runtime_error& error) {
             return closed(EPROTO, error.what());
         }

@@ -144,8 +144,8 @@ void Poller::finish(Read& read, const modbus::Pdu& request, const router::Result
         if (result.device_failed()) read.retry_at = clock_.now() + device.health.offline_interval;
         if (detail) {
             store_.fail(device, ref.point,
-                        exception || result.peer_error == router::PeerError::refused ? Quality::refused
-                                                                                     : Quality::offline,
+                        exception || result.relay_error == router::RelayError::refused ? Quality::refused
+                                                                                       : Quality::offline,
                         detail);
         } else {
             store_.read(device, ref.point,

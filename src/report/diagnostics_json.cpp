@@ -2,7 +2,6 @@
 #include <algorithm>
 
 #include "base/text.h"
-#include "config/options.h"
 #include "report/status.h"
 
 namespace coilgate::report {
@@ -90,7 +89,7 @@ private:
     }
 
     void connection(const ConnectionStats& each) {
-        const bool is_peer = each.transport == config::Transport::peer;
+        const bool is_peer = traits_of(each.transport).relays;
         item(R"({{"name":{},"type":"{}","transport":"{}","links":[)", json_string(each.name),
              is_peer ? "peer" : "direct", name_of(each.transport));
         for (const std::string& link : status_.router.routes().names(each.channel))
@@ -139,8 +138,8 @@ private:
 
     void peer_errors(const UnitStats& stats) {
         put(R"("peer_errors":{{)");
-        for (std::size_t kind = 0; kind < stats.peer_errors.size(); ++kind)
-            item(R"("{}":{})", router::peer_error_names.at(kind), stats.peer_errors.at(kind));
+        for (std::size_t kind = 0; kind < stats.relay_errors.size(); ++kind)
+            item(R"("{}":{})", peer_error_names.at(kind), stats.relay_errors.at(kind));
         put("}},");
     }
 

@@ -83,7 +83,7 @@ DoorRequest read_door_request(const Inquiry& inquiry, const config::Config& conf
         target = {Target::units, listener.link};
         result.policy = listener.policy;
         has_client = !is_serial(listener.type);
-        has_role = listener.type == config::Transport::tls;
+        has_role = listener.traits().certificates;
     }
     if (!inquiry.via.empty()) result.caller.door = inquiry.via;
     if (!has_client && !inquiry.client.empty())
@@ -158,7 +158,7 @@ Explanation explain(const Inquiry& inquiry, const config::Config& config, const 
         if (!first && order.target.kind == Target::link)
             throw BadInput("invalid request: there is no link " + quote(order.target.name));
     }
-    if (first && is_bus(first->link->type) && first->physical == modbus::broadcast_unit &&
+    if (first && first->link->traits().broadcasts && first->physical == modbus::broadcast_unit &&
         !modbus::may_broadcast(order.pdu.function())) {
         throw BadInput("invalid request: unit 0 is a broadcast, which cannot read");
     }
@@ -172,7 +172,7 @@ Explanation explain(const Inquiry& inquiry, const config::Config& config, const 
                     (asked.caller.door != rules::mqtt_door && asked.caller.peer.empty()) ||
                         (order.target.kind == Target::link && first->link->policy));
     const auto barred = [&](const Route& route) {
-        return !asked.caller.peer.empty() && route.link->type == config::Transport::peer
+        return !asked.caller.peer.empty() && route.link->traits().relays
                    ? ", which a request from a peer does not take"
                    : "";
     };

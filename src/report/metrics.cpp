@@ -64,7 +64,7 @@ void add_units(Families& out, const router::Diagnostics& diagnostics) {
                 {fmt::format(R"({},unit="{}",physical="{}",mapped="{}")", label("connection", name),
                              number(key.logical), number(key.physical), key.mapped),
                  unit.get(), state_of(*connection, key, *unit) != "offline",
-                 connection->transport == config::Transport::peer});
+                 traits_of(connection->transport).relays});
         }
     }
     for (const UnitCounter& counter : unit_counters) {
@@ -78,9 +78,9 @@ void add_units(Families& out, const router::Diagnostics& diagnostics) {
     }
     out.start("peer_errors_total", "counter", "Requests to a unit behind a peer that failed.");
     for (const Row& row : rows) {
-        for (std::size_t kind = 0; row.behind_peer && kind < router::peer_error_names.size(); ++kind)
-            out.add(row.labels + ',' + label("kind", router::peer_error_names.at(kind)),
-                    row.stats->peer_errors.at(kind));
+        for (std::size_t kind = 0; row.behind_peer && kind < peer_error_names.size(); ++kind)
+            out.add(row.labels + ',' + label("kind", peer_error_names.at(kind)),
+                    row.stats->relay_errors.at(kind));
     }
     out.start("unit_healthy", "gauge", "0 while the unit is offline.");
     for (const Row& row : rows) out.add(row.labels, int{row.healthy});

@@ -9,6 +9,10 @@
 
 namespace coilgate::report {
 
+/// In the order of router::RelayError.
+inline constexpr std::array<std::string_view, router::relay_error_kinds> peer_error_names{
+    "timeout", "not_connected", "no_such_unit", "device_unreachable", "refused"};
+
 struct ListenerStatus {
     const config::Listener* settings = nullptr;
     bool running = false;

@@ -45,7 +45,8 @@ void Channel::open() {
 
 void Channel::drop_link(const Result& result) {
     link_.reset();
-    while (!flights_.empty()) finish(*flights_.front(), result, {.late_reply = is_bus(settings_.type)});
+    while (!flights_.empty())
+        finish(*flights_.front(), result, {.late_reply = !settings_.traits().transaction_ids});
 }
 
 void Channel::configure(const config::Link& settings) {
@@ -118,7 +119,7 @@ void Channel::submit(Job& job) {
     last_used_ = context_.clock.now();
     job.unit = route.physical;
     job.line = route.line;
-    job.broadcast = is_bus(settings_.type) && job.unit == modbus::broadcast_unit;
+    job.broadcast = settings_.traits().broadcasts && job.unit == modbus::broadcast_unit;
     job.device = &device;
     if (job.broadcast && !modbus::may_broadcast(job.pdu.function())) {
         return dispatcher.returned(job, {Failure::invalid, "unit 0 is a broadcast, which cannot read"});
@@ -277,8 +278,8 @@ void Channel::judge(const Job& job, const Result& result, TimePoint now) {
                              now);
     } else if (result.failure == Failure::none) {
         device.health.answered();
-    } else if (result.peer_error) {
-        device.health.refused_by_peer();
+    } else if (result.relay_error) {
+        device.health.refused_by_relay();
     }
     const State after = device.health.state();
     if (after == State::offline) {

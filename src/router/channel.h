@@ -70,6 +70,7 @@ public:
     std::shared_ptr<UnitStats> stats_of(const Route& route) const;
     bool is_offline(modbus::UnitId physical, const modbus::LineSettings& line) const;
     bool connecting() const { return link_ && link_->connecting(); }
+    Result still_connecting() const { return link_->still_connecting(); }
     bool idle() const { return queue_.empty() && flights_.empty() && writes_ == 0; }
     TimePoint last_used() const { return last_used_; }
 

@@ -51,11 +51,11 @@ void UnitStats::count_result(bool is_read, const Result& result, TimePoint now) 
     last_error_text = result.to_string();
 }
 
-void UnitStats::count_peer_error(const Result& result) {
-    if (result.offline || (!result.peer_error && !result.device_failed())) return;
-    const PeerError unsaid =
-        result.failure == Failure::timeout ? PeerError::timeout : PeerError::not_connected;
-    ++peer_errors.at(static_cast<std::size_t>(result.peer_error.value_or(unsaid)));
+void UnitStats::count_relay_error(const Result& result) {
+    if (result.offline || (!result.relay_error && !result.device_failed())) return;
+    const RelayError unsaid =
+        result.failure == Failure::timeout ? RelayError::timeout : RelayError::not_connected;
+    ++relay_errors.at(static_cast<std::size_t>(result.relay_error.value_or(unsaid)));
 }
 
 void ConnectionStats::count_exchange(UnitStats* unit, const modbus::Pdu& request, const Result& result,

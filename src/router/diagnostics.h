@@ -34,10 +34,6 @@ private:
     std::size_t oldest_ = 0;
 };
 
-/// In the order of PeerError.
-inline constexpr std::array<std::string_view, 5> peer_error_names{"timeout", "not_connected", "no_such_unit",
-                                                                  "device_unreachable", "refused"};
-
 struct UnitStats {
     struct Counters {
         std::uint64_t requests = 0;
@@ -61,8 +57,8 @@ struct UnitStats {
 
     void count_request(TimePoint now);
     void count_result(bool is_read, const Result& result, TimePoint now);
-    /// For a unit behind a peer, beside count_result().
-    void count_peer_error(const Result& result);
+    /// For a unit behind a relay, beside count_result().
+    void count_relay_error(const Result& result);
     double requests_per_second(TimePoint now) const;
 
     std::string link;
@@ -70,7 +66,7 @@ struct UnitStats {
     std::optional<modbus::UnitId> failover;
 
     Counters counters;
-    std::array<std::uint64_t, peer_error_names.size()> peer_errors{};
+    std::array<std::uint64_t, relay_error_kinds> relay_errors{};
     std::optional<TimePoint> last_request;
     std::optional<TimePoint> last_success;
     std::optional<TimePoint> last_error;
@@ -98,7 +94,7 @@ struct ConnectionStats {
                         TimePoint now);
 
     std::string name;
-    config::Transport transport = config::Transport::tcp;
+    links::Transport transport{};
     const Channel* channel = nullptr;  ///< null once it is closed
     TimePoint closed;
     std::string last_error;

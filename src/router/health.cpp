@@ -26,8 +26,8 @@ void Health::answered() {
     if (failures_ > 0) *this = {};
 }
 
-void Health::refused_by_peer() {
-    if (state_ == State::doubtful || !beyond_peer_) answered();
+void Health::refused_by_relay() {
+    if (state_ == State::doubtful || !beyond_relay_) answered();
 }
 
 void Health::failed(const modbus::Pdu& request, const Result& result, const config::HealthLimits& limits,
@@ -35,7 +35,7 @@ void Health::failed(const modbus::Pdu& request, const Result& result, const conf
     failures_ = std::max(failures_, failures_ + 1);
     last_failure_ = result.failure;
     last_exception_ = result.pdu.exception();
-    beyond_peer_ = result.peer_error.has_value();
+    beyond_relay_ = result.relay_error.has_value();
     last_error_ = result.error;
     last_reason_ = result.to_string();
     if (result.failure == Failure::unreachable) {

@@ -23,8 +23,8 @@ public:
     Result verdict() const;
 
     void answered();
-    /// It shows that the peer is there, and nothing of its device.
-    void refused_by_peer();
+    /// It shows that the far gateway is there, and nothing of its device.
+    void refused_by_relay();
     /// `can_check` says whether there is a last good read to repeat.
     void failed(const modbus::Pdu& request, const Result& result, const config::HealthLimits& limits,
                 bool can_check, TimePoint now);
@@ -38,7 +38,7 @@ private:
     std::uint32_t failures_ = 0;
     Failure last_failure_ = Failure::none;
     std::optional<modbus::Exception> last_exception_;
-    bool beyond_peer_ = false;  // a peer has reported the last failure
+    bool beyond_relay_ = false;  // a far gateway has reported the last failure
     int last_error_ = 0;
     std::string last_reason_;
     Duration interval_{};

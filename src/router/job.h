@@ -84,6 +84,7 @@ struct Job : Exchange {
     Route first;
     Route route;
     bool admitted = false;  ///< by the rules; not yet while its host name is being looked up
+    bool relayed = false;
     bool answered = false;
     bool was_sent = false;                          ///< on any route
     bool sent_here = false;                         ///< on its present route

@@ -2,6 +2,7 @@
 // waits stays in the core, where deadlines, fairness and shared reads apply.
 #pragma once
 
+#include <cerrno>
 #include <functional>
 #include <memory>
 #include <span>
@@ -22,7 +23,7 @@ struct Exchange {
     modbus::LineSettings line;
     bool broadcast = false;
     TimePoint deadline;
-    std::optional<modbus::UnitId> pin;  ///< as in a Request, for the peer
+    std::optional<modbus::UnitId> pin;  ///< as in a Request, for a far gateway
     // Set by take():
     Duration wait{};        ///< for the reply to begin
     bool uncached = false;  ///< a cache at the far end must not answer it
@@ -59,6 +60,10 @@ public:
     virtual void wake() = 0;
     /// Whether it is waiting for a connection, and has none.
     virtual bool connecting() const = 0;
+    /// The result of a request that could not wait until it has connected.
+    virtual Result still_connecting() const {
+        return {Failure::unreachable, "the link is still connecting", ETIMEDOUT};
+    }
 };
 
 class Network {

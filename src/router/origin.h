@@ -38,7 +38,7 @@ struct Origin {
     std::size_t jobs = 0;
     bool release_due = false;
     std::optional<Route> pinned;  ///< the device that its requests must go to
-    modbus::UnitId pinned_at_peer{};
+    modbus::UnitId pinned_at_relay{};
     std::optional<Route> reserved;  ///< the device that it holds, or waits for
 };
 

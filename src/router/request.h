@@ -24,7 +24,7 @@ struct Target {
 
 enum class Purpose : std::uint8_t {
     request,
-    uncached,       ///< a request that a peer has made for one of its own reads
+    uncached,       ///< a request that another gateway has made for one of its own reads
     checked_write,  ///< the session's later requests go to the very device that confirmed it
     // The gateway's own reads, which no rule applies to:
     poll,       ///< other requests go first
@@ -49,6 +49,9 @@ struct Request {
     Purpose purpose = Purpose::request;
     /// The logical ID, among the unit and its stand-ins, that must take it.
     std::optional<modbus::UnitId> pin;
+    /// It has come from another gateway, and takes no link that relays. So gateways that point at each other
+    /// cannot loop.
+    bool relayed = false;
 };
 
 enum class Failure : std::uint8_t {
@@ -65,8 +68,9 @@ enum class Failure : std::uint8_t {
     stopping,  ///< the gateway is shutting down
 };
 
-/// Why a request to a peer has failed.
-enum class PeerError : std::uint8_t { timeout, not_connected, no_such_unit, device_unreachable, refused };
+/// Why a request has failed on a link that relays it to another gateway.
+enum class RelayError : std::uint8_t { timeout, not_connected, no_such_unit, device_unreachable, refused };
+inline constexpr std::size_t relay_error_kinds = 5;
 
 struct Result {
     Failure failure = Failure::none;
@@ -75,10 +79,11 @@ struct Result {
     modbus::Pdu pdu;         ///< the reply, which may be an exception; also set for a malformed request
     bool broadcast = false;  ///< nobody replied: `pdu` is the reply that a device would have given
     bool cached = false;
-    bool offline = false;                 ///< it was turned away, and the failure is the unit's last
-    bool unsent = false;                  ///< no device has been sent the request
-    std::optional<PeerError> peer_error;  ///< if the peer itself has said so
-    modbus::UnitId served_by{};  ///< the logical ID that it last went to; from a link, the one at the peer
+    bool offline = false;                   ///< it was turned away, and the failure is the unit's last
+    bool unsent = false;                    ///< no device has been sent the request
+    std::optional<RelayError> relay_error;  ///< if the far gateway itself has said so
+    modbus::UnitId
+        served_by{};  ///< the logical ID that it last went to; from a link, the one at the far gateway
 
     bool succeeded() const { return failure == Failure::none && !pdu.exception(); }
     /// Whether the device was out of reach, as opposed to answering or never being asked.

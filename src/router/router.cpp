@@ -11,18 +11,9 @@ namespace {
 
 Result shutting_down() { return {Failure::stopping, "the gateway is stopping"}; }
 
-bool is_peer(const Route& route) { return route.link->type == config::Transport::peer; }
-
-Result still_connecting(const Route& route) {
-    if (is_peer(route)) return {Failure::unreachable, "the peer is not connected: it has not answered yet"};
-    return {Failure::unreachable, "the link is still connecting", ETIMEDOUT};
-}
-
-/// The first route from this one on that the job may take. What has come from a peer goes to no other, so
-/// gateways that point at each other cannot loop.
+/// The first route from this one on that the job may take.
 const Route* open_to(const Job& job, const Route* route) {
-    const bool from_peer = job.origin->caller.door == rules::peer_door;
-    while (route != nullptr && from_peer && is_peer(*route)) route = route->failover;
+    while (route != nullptr && job.relayed && route->link->traits().relays) route = route->failover;
     return route;
 }
 
@@ -70,6 +61,7 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
     job.policy = request.policy;
     job.purpose = request.purpose;
     job.pin = request.pin;
+    job.relayed = request.relayed;
     job.asked = request.unit;
     job.pdu = request.pdu;
     job.deadline = request.deadline;
@@ -171,7 +163,7 @@ bool Router::follow_pin(Job& job) {
     if (route != nullptr) {
         job.route = *route;
         job.route.failover = nullptr;
-        if (!job.pin && is_peer(*route)) job.pin = job.origin->pinned_at_peer;
+        if (!job.pin && route->link->traits().relays) job.pin = job.origin->pinned_at_relay;
         refusal = objection(job);
     }
     if (refusal) end(job, *refusal);
@@ -200,8 +192,9 @@ void Router::reserve(Origin& origin, const Route* route) {
 void Router::dispatch(Job& job) {
     if (open_to(job, &job.route) != &job.route) {
         return returned(job, {.failure = Failure::unreachable,
-                              .detail = "a request from a peer is not passed to another",
-                              .peer_error = PeerError::no_such_unit});
+                              .detail = fmt::format("a request from a {} is not passed to another",
+                                                    job.route.link->traits().name),
+                              .relay_error = RelayError::no_such_unit});
     }
     if (job.may_fail_over()) {
         const TimePoint now = context_.clock.now();
@@ -217,7 +210,7 @@ void Router::alarm(Job& job) {
     if (job.state == Job::State::lingering) return end(job, {Failure::lost});
     if (context_.clock.now() >= job.deadline) {
         if (job.state == Job::State::queued && !job.was_sent && job.route.channel->connecting())
-            return end(job, still_connecting(job.route));
+            return end(job, job.route.channel->still_connecting());
         return end(job, {Failure::timeout, job.was_sent ? "no reply came before the deadline"
                                                         : "the deadline passed before it could be sent"});
     }
@@ -225,14 +218,14 @@ void Router::alarm(Job& job) {
     job.timer.start_at(job.deadline);
     if (job.state != Job::State::queued || !job.may_fail_over() || !job.route.channel->connecting()) return;
     job.route.channel->withdraw(job);
-    returned(job, still_connecting(job.route));
+    returned(job, job.route.channel->still_connecting());
 }
 
 void Router::returned(Job& job, const Result& result) {
     const bool repeats_write =
         job.writes() && job.sent_here && job.route.failover_writes != config::FailoverWrites::always;
     const Route* next = job.may_fail_over() ? open_to(job, job.route.failover) : nullptr;
-    if (repeats_write && result.failure == Failure::lost && is_peer(job.route)) {
+    if (repeats_write && result.failure == Failure::lost && job.route.link->traits().lost_may_arrive) {
         answer(job, result);
         job.state = Job::State::lingering;
         return job.timer.start_at(std::min(job.deadline, job.sent_at + job.wait));
@@ -280,7 +273,7 @@ void Router::end(Job& job, const Result& result) {
     if (job.writes() && job.was_sent) disturb_watches(job);
     if (result.succeeded() && (job.purpose == Purpose::reserve || job.purpose == Purpose::checked_write)) {
         job.origin->pinned = job.route.device();
-        job.origin->pinned_at_peer = result.served_by;
+        job.origin->pinned_at_relay = result.served_by;
     }
     if (job.turn) {
         job.origin->sequencer.forget(job);
@@ -336,8 +329,8 @@ void Router::count(Job& job, const Result& result) {
     const auto stats = std::move(job.stats);
     if (!stats) return;
     stats->count_result(!job.writes(), result, context_.clock.now());
-    const bool only_queued = result.failure == Failure::timeout && !job.sent_here && !result.peer_error;
-    if (is_peer(job.route) && !only_queued) stats->count_peer_error(result);
+    const bool only_queued = result.failure == Failure::timeout && !job.sent_here && !result.relay_error;
+    if (job.route.link->traits().relays && !only_queued) stats->count_relay_error(result);
 }
 
 }  // namespace coilgate::router

@@ -59,8 +59,6 @@ bool applies(const Member& member, Transport type) {
     return member.use == Use::extra || member.use == use_of(type);
 }
 
-std::uint16_t default_port(Transport type) { return type == Transport::tls ? 802 : 502; }
-
 /// The value of a member that has a default, and so is always shown. Empty for the others.
 std::string setting(std::string_view member, std::uint16_t port, const modbus::LineSettings& line) {
     if (member == "port") return std::to_string(port);
@@ -166,7 +164,7 @@ bool same_address(const Mapping& mapping, const Field& connection, const std::st
     }
     const Field number = connection["port"];
     return (number.given() ? to_unsigned(number.peek()) == port.port
-                           : port.port == default_port(port.type)) &&
+                           : port.port == port.traits().default_port) &&
            plain_host(connection["host"].peek(), mapping.master) == plain_host(port.host, mapping.master);
 }
 
@@ -174,11 +172,13 @@ Transport posted_type(const Field& posted, const Mapping* old) {
     const Field connection = posted["connection"];
     const Use use = use_of(connection);
     if (const auto name = posted["type"].value()) {
-        for (const Transport type : {Transport::tcp, Transport::tls, Transport::rtu, Transport::ascii,
-                                     Transport::rtu_over_tcp, Transport::peer}) {
+        std::string known;
+        for (std::size_t index = 0; index < links::all_traits.size(); ++index) {
+            const auto type = static_cast<Transport>(index);
             if (name_of(type) == lower(*name)) return type;
+            known += fmt::format("{}{}", index == 0 ? "" : ", ", name_of(type));
         }
-        posted["type"].error(quote(*name) + " is not one of tcp, tls, rtu, ascii, rtu_over_tcp, peer");
+        posted["type"].error(quote(*name) + " is not one of " + known);
     }
     const auto is_posted = [&](std::string_view path) { return !connection[path].peek().empty(); };
     if (use == Use::network && std::ranges::any_of(tls_paths, is_posted)) return Transport::tls;
@@ -209,7 +209,7 @@ void set_connection(Block& block, const Field& posted, Transport type, const Map
         } else if (applies(member, type)) {
             block.blame(member.option, field.path());
             set_member(block, member, field, before.find(member.name),
-                       setting(member.name, default_port(type), {}));
+                       setting(member.name, traits_of(type).default_port, {}));
         } else if (field.given()) {
             field.unsupported(fmt::format("type '{}' has no {}", name_of(type), member.name));
         }

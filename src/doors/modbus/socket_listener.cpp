@@ -72,7 +72,7 @@ public:
 
     std::function<void()> prepare(const config::Listener& settings) override {
         std::optional<io::TlsContext> tls;
-        if (settings.type == config::Transport::tls) tls = io::TlsContext::server(settings.tls);
+        if (settings.traits().certificates) tls = io::TlsContext::server(settings.tls);
         return [this, settings, tls] {
             settings_ = settings;
             tls_ = tls;
@@ -121,7 +121,7 @@ private:
             if (!role) return drop(log::Level::warning, "the role in its certificate is not one UTF8String");
             const Context context{listener_.loop_, listener_.router_, settings, stream_};
             rules::Caller caller{.door = settings.name, .client = address_, .role = *role};
-            if (is_bus(settings.type)) {
+            if (!settings.traits().transaction_ids) {
                 server_ = std::make_unique<BusServer>(context, std::move(caller));
             } else {
                 server_ = std::make_unique<MbapServer>(context, std::move(caller));

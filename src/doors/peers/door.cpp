@@ -14,7 +14,7 @@ constexpr Duration longest_deadline = 25h;
 /// Only the kind travels: the words would tell the caller of rules and addresses that are not its business.
 Frame::Kind outcome_of(const router::Result& result) {
     using router::Failure;
-    if (result.peer_error) return Frame::no_such_unit;  // its unit is behind a third gateway
+    if (result.relay_error) return Frame::no_such_unit;  // its unit is behind a third gateway
     switch (result.failure) {
     case Failure::none: return result.broadcast ? Frame::broadcast : Frame::answered;
     case Failure::invalid: return Frame::invalid;
@@ -83,7 +83,8 @@ private:
              .pdu = request.pdu,
              .deadline = started_ + std::min(request.time, request.time - left + longest_deadline),
              .purpose = request.kind == Frame::request ? router::Purpose::request : router::Purpose::uncached,
-             .pin = request.pin},
+             .pin = request.pin,
+             .relayed = true},
             [this, reply](const router::Result& result) mutable {
                 --under_way_;
                 reply.kind = outcome_of(result);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "io/serial_port.h"
+#include "links/network.h"
 #include "modbus/request.h"
 
 namespace coilgate::links {
@@ -159,6 +161,13 @@ void BusLink::closed(int error, const std::string& reason) {
     if (exchange_ != nullptr)
         finish(lost, {.late_reply = !exchange_->broadcast, .idle_close = used_ && !serial_});
     if (never_opened) feed_.unreachable(lost.error, fmt::format("{}: {}", settings_.address(), lost.detail));
+}
+
+std::unique_ptr<router::Link> open_bus(const Surroundings& around, const config::Link& link,
+                                       router::Feed& feed) {
+    return std::make_unique<BusLink>(
+        around.loop, link,
+        is_serial(link.type) ? io::serial_opener(around.loop, link) : host_opener(around, link, feed), feed);
 }
 
 }  // namespace coilgate::links

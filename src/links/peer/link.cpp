@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "links/network.h"
 #include "links/peer/outcome.h"
 #include "modbus/request.h"
 
@@ -183,3 +184,12 @@ void Link::watch() {
 }
 
 }  // namespace coilgate::peers
+
+namespace coilgate::links {
+
+std::unique_ptr<router::Link> open_peer(const Surroundings& around, const config::Link& link,
+                                        router::Feed& feed) {
+    return std::make_unique<peers::Link>(around.loop, around.hub, link, feed);
+}
+
+}  // namespace coilgate::links

@@ -27,6 +27,9 @@ public:
 
     void wake() override { pump_timer_.soon(); }
     bool connecting() const override { return give_up_timer_.running(); }
+    router::Result still_connecting() const override {
+        return {router::Failure::unreachable, "the peer is not connected: it has not answered yet"};
+    }
 
 private:
     struct Flight {

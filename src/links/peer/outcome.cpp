@@ -3,17 +3,17 @@
 namespace coilgate::peers {
 
 using router::Failure;
-using router::PeerError;
+using router::RelayError;
 
 router::Result result_of(const Frame& reply) {
     router::Result result{.unsent = reply.unsent, .served_by = reply.pin.value_or(reply.unit)};
-    const auto failed = [&](Failure failure, PeerError error, const char* detail) {
+    const auto failed = [&](Failure failure, RelayError error, const char* detail) {
         result.failure = failure;
-        result.peer_error = error;
+        result.relay_error = error;
         result.detail = detail;
         return result;
     };
-    using enum PeerError;
+    using enum RelayError;
     switch (reply.kind) {
     case Frame::late:
         return failed(Failure::timeout, timeout, "the request reached the peer after its deadline");
@@ -36,7 +36,7 @@ router::Result result_of(const Frame& reply) {
     }
     result.pdu = reply.pdu;
     result.broadcast = reply.kind == Frame::broadcast;
-    if (result.device_failed()) result.peer_error = device_unreachable;
+    if (result.device_failed()) result.relay_error = device_unreachable;
     return result;
 }
 

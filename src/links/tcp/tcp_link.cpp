@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "links/network.h"
 #include "modbus/request.h"
 
 namespace coilgate::links {
@@ -204,6 +205,11 @@ void TcpLink::grow(TimePoint now) {
 void TcpLink::drop(Connection& connection) {
     connections_.remove_if([&](const Connection& each) { return &each == &connection; });
     wake();
+}
+
+std::unique_ptr<router::Link> open_tcp(const Surroundings& around, const config::Link& link,
+                                       router::Feed& feed) {
+    return std::make_unique<TcpLink>(around.loop, link, host_opener(around, link, feed), feed);
 }
 
 }  // namespace coilgate::links

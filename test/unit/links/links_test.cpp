@@ -17,7 +17,8 @@ struct PipeNetwork : FakeNetwork {
             return std::make_unique<FakePipe>(
                 ends.emplace_back(std::make_shared<FarEnd>(FarEnd{.user = &user, .line = line})));
         };
-        if (is_bus(link.type)) return std::make_unique<links::BusLink>(*clock, link, opener, feed);
+        if (!link.traits().transaction_ids)
+            return std::make_unique<links::BusLink>(*clock, link, opener, feed);
         return std::make_unique<links::TcpLink>(*clock, link, opener, feed);
     }
 

@@ -31,7 +31,7 @@ std::unique_ptr<router::Link> Plant::open(const config::Link& link, router::Feed
     const io::Opener opener = [this, &site](io::Pipe::User& user, const modbus::LineSettings&) {
         return connect(site, user);
     };
-    if (is_bus(link.type)) return std::make_unique<links::BusLink>(clock_, link, opener, feed);
+    if (!link.traits().transaction_ids) return std::make_unique<links::BusLink>(clock_, link, opener, feed);
     return std::make_unique<links::TcpLink>(clock_, link, opener, feed);
 }
 
@@ -59,7 +59,8 @@ std::unique_ptr<io::Pipe> Plant::connect(Site& site, io::Pipe::User& user) {
     clock_.now() < site.down_until ? hang_up(end, dice_.percent(50) ? 1ms : 2s) : open_soon();
     end->on_set_line = open_soon;
     end->on_send = [this, &site, weak = std::weak_ptr(end)](Bytes bytes) {
-        if (is_bus(site.link.type)) return serve(site, weak.lock(), modbus::decode_rtu(bytes).value(), 0);
+        if (!site.link.traits().transaction_ids)
+            return serve(site, weak.lock(), modbus::decode_rtu(bytes).value(), 0);
         while (!bytes.empty()) {
             const modbus::MbapFrame frame = modbus::parse_mbap(bytes);
             serve(site, weak.lock(), {frame.unit, Pdu(frame.pdu)}, frame.transaction);
@@ -97,7 +98,7 @@ Pdu Plant::execute(const Site& site, const modbus::Frame& request) {
 }
 
 void Plant::serve(Site& site, const End& end, modbus::Frame request, std::uint16_t transaction) {
-    const bool bus = is_bus(site.link.type);
+    const bool bus = !site.link.traits().transaction_ids;
     const auto frame = [&](const Pdu& pdu) {
         Buffer bytes = bus ? encode(modbus::Framing::rtu, request.unit, pdu) : Buffer();
         if (!bus) append_mbap(bytes, transaction, request.unit, pdu);

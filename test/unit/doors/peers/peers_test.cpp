@@ -10,7 +10,7 @@ namespace coilgate::peers {
 namespace {
 
 using router::Failure;
-using router::PeerError;
+using router::RelayError;
 using router::Result;
 using test::read;
 using test::value;
@@ -168,7 +168,7 @@ TEST_F(TwoSites, HoldingBackThePeersTimeBuysAWriteNoTime) {
     relay();
     EXPECT_EQ(device().take(), nullptr);
     ASSERT_EQ(results.size(), 1U);
-    EXPECT_EQ(results[0].peer_error, PeerError::timeout);
+    EXPECT_EQ(results[0].relay_error, RelayError::timeout);
     succeed();
 }
 
@@ -218,7 +218,7 @@ TEST_F(TwoSites, APeerThatIsDownIsNotConnectedAlsoIfTheDeadlineComesFirst) {
     clock.advance(1s);
     EXPECT_EQ(results.at(0).failure, Failure::unreachable);
     const auto& units = near.router.diagnostics().connections().at("peer:" + far.fingerprint())->units;
-    EXPECT_EQ(units.begin()->second->peer_errors, (std::array<std::uint64_t, 5>{0, 1, 0, 0, 0}));
+    EXPECT_EQ(units.begin()->second->relay_errors, (std::array<std::uint64_t, 5>{0, 1, 0, 0, 0}));
 }
 
 TEST_F(TwoSites, ARefusalEndsAnOutageOfThePeerButNotOfItsDevice) {
@@ -261,7 +261,7 @@ TEST_F(TwoSites, AWriteFailsOverOnlyIfThePeerSaysThatItWasNotSent) {
     device().time_out();
     relay();
     EXPECT_EQ(near.links.at("spare")->take(), nullptr);
-    EXPECT_EQ(sent.at(0).peer_error, PeerError::device_unreachable);
+    EXPECT_EQ(sent.at(0).relay_error, RelayError::device_unreachable);
 }
 
 TEST_F(TwoSites, AWriteFailsOverFromAPeerThatHasVanishedMeanwhile) {

@@ -1,0 +1,37 @@
+// The real links, on the event loop.
+#pragma once
+
+#include "io/pipe.h"
+#include "io/resolver.h"
+#include "router/link.h"
+
+namespace coilgate::peers {
+class Hub;
+}
+
+namespace coilgate::links {
+
+/// What a link may use. All of it outlives the link.
+struct Surroundings {
+    io::Loop& loop;
+    io::Resolver& resolver;
+    peers::Hub& hub;
+};
+
+/// Connects to the link's host and port, and tells `feed` of the host's addresses.
+io::Opener host_opener(const Surroundings& around, const config::Link& link, router::Feed& feed);
+
+class Network final : public router::Network {
+public:
+    Network(io::Loop& loop, io::Resolver& resolver, peers::Hub& hub) : around_{loop, resolver, hub} {}
+
+    std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override;
+    std::shared_ptr<void> resolve(const std::string& name, Found found) override {
+        return around_.resolver.resolve(name, std::move(found));
+    }
+
+private:
+    Surroundings around_;
+};
+
+}  // namespace coilgate::links
