@@ -33,8 +33,8 @@ public:
     std::shared_ptr<void> resolve(const std::string& name, Found found) override {
         return resolver_.resolve(name, std::move(found));
     }
-    void returned(router::Job&, const router::Result&) override {}
-    std::optional<router::Result> objection(const router::Job&) override { return std::nullopt; }
+    void returned(router::Attempt&, const router::Result&) override {}
+    std::optional<router::Result> objection(const router::Attempt&) override { return std::nullopt; }
 
     std::string failure;  ///< of the last lookup, if it found nothing
 

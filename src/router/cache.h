@@ -5,7 +5,7 @@
 #include <list>
 #include <map>
 
-#include "router/job.h"
+#include "router/attempt.h"
 
 namespace coilgate::router {
 

@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "modbus/framing.h"
 #include "modbus/request.h"
+#include "router/job.h"
 
 namespace coilgate::router {
 
@@ -58,7 +59,7 @@ void Channel::configure(const config::Link& settings) {
 
 void Channel::close(const Result& result) {
     closed_ = result;
-    turn_away([&](const Job&) { return closed_; });
+    turn_away([&](const Attempt&) { return closed_; });
     drop_link({result.failure == Failure::unreachable ? Failure::lost : result.failure, result.detail});
     checks_.clear();
     hold_timer_.stop();
@@ -102,105 +103,100 @@ void Channel::write_ends(modbus::UnitId unit) {
     ++unit_writes_[unit].ended;
 }
 
-const modbus::Pdu* Channel::cached(const Job& job) const {
-    if (job.writes() || job.route.cache_for == Duration::zero()) return nullptr;
-    if (shuns_cache(job.purpose)) return nullptr;
-    const Writes writes = writes_to(job.unit);
+const modbus::Pdu* Channel::cached(const Attempt& attempt, const Device& device) const {
+    if (attempt.writes() || attempt.route.cache_for == Duration::zero()) return nullptr;
+    if (shuns_cache(attempt.request.purpose)) return nullptr;
+    const Writes writes = writes_to(attempt.unit);
     if (writes.open > 0) return nullptr;
-    return context_.cache.find({job.device->id, job.read_key()}, writes.ended,
-                               last_used_ - job.route.cache_for);
+    return context_.cache.find({device.id, attempt.read_key()}, writes.ended,
+                               last_used_ - attempt.route.cache_for);
 }
 
-void Channel::submit(Job& job) {
+void Channel::submit(Attempt& attempt) {
     Dispatcher& dispatcher = context_.dispatcher;
-    if (closed_) return dispatcher.returned(job, *closed_);
-    const Route& route = job.route;
-    Device& device = device_for(route);
+    if (closed_) return dispatcher.returned(attempt, *closed_);
+    Device& device = device_for(attempt.route);
     last_used_ = context_.clock.now();
-    job.unit = route.physical;
-    job.line = route.line;
-    job.broadcast = settings_.traits().broadcasts && job.unit == modbus::broadcast_unit;
-    job.device = &device;
-    if (job.broadcast && !modbus::may_broadcast(job.pdu.function())) {
-        return dispatcher.returned(job, {Failure::invalid, "unit 0 is a broadcast, which cannot read"});
+    attempt.broadcast = settings_.traits().broadcasts && attempt.unit == modbus::broadcast_unit;
+    if (attempt.broadcast && !modbus::may_broadcast(attempt.pdu.function())) {
+        return dispatcher.returned(attempt, {Failure::invalid, "unit 0 is a broadcast, which cannot read"});
     }
-    if (const modbus::Pdu* reply = cached(job))
-        return dispatcher.returned(job, {.pdu = *reply, .cached = true});
-    if (!queue_.has_room(job))
-        return dispatcher.returned(job, {Failure::queue_full, "the link's queue is full"});
+    if (const modbus::Pdu* reply = cached(attempt, device))
+        return dispatcher.returned(attempt, {.pdu = *reply, .cached = true});
+    if (!queue_.has_room(attempt))
+        return dispatcher.returned(attempt, {Failure::queue_full, "the link's queue is full"});
     if (device.health.state() == State::offline &&
-        (device.jobs > 0 || !device.health.admits_probe(job.pdu, last_used_))) {
-        return dispatcher.returned(job, device.health.verdict());
+        (device.attempts > 0 || !device.health.admits_probe(attempt.pdu, last_used_))) {
+        return dispatcher.returned(attempt, device.health.verdict());
     }
-    job.retries_left = route.link->retries;
-    job.retried_idle_close = false;
-    device.limits = route.health;
-    device.awaits_link = !job.broadcast;
-    ++device.jobs;
-    if (job.writes()) ++unit_writes_[job.unit].queued;
-    queue_.add(job, writes_to(job.unit).queued);
+    device.limits = attempt.route.health;
+    device.awaits_link = !attempt.broadcast;
+    ++device.attempts;
+    if (attempt.writes()) ++unit_writes_[attempt.unit].queued;
+    attempt.queue_for(device);
+    queue_.add(attempt, writes_to(attempt.unit).queued);
     if (link_) link_->wake();
 }
 
-void Channel::leave(Job& job) {
-    if (job.state == Job::State::queued || job.writes()) queue_.remove(job);
-    job.state = Job::State::parked;
-    --job.device->jobs;
+void Channel::leave(Attempt& attempt) {
+    if (attempt.state() == Attempt::State::queued || attempt.writes()) queue_.remove(attempt);
+    attempt.end();
+    --attempt.device().attempts;
 }
 
-void Channel::withdraw(Job& job) {
-    leave(job);
-    if (job.writes() && link_) link_->wake();  // others may have waited behind it
+void Channel::withdraw(Attempt& attempt) {
+    leave(attempt);
+    if (attempt.writes() && link_) link_->wake();  // others may have waited behind it
 }
 
 template <typename Verdict>
 void Channel::turn_away(Verdict verdict) {
     // All leave before any returns, since a job that fails over may come back to this channel.
-    std::vector<std::pair<Job*, Result>> leaving;
-    for (Job* job : queue_.waiting()) {
-        std::optional<Result> result = verdict(*job);
+    std::vector<std::pair<Attempt*, Result>> leaving;
+    for (Attempt* attempt : queue_.waiting()) {
+        std::optional<Result> result = verdict(*attempt);
         if (!result) continue;
-        leaving.emplace_back(job, std::move(*result));
-        withdraw(*job);
+        leaving.emplace_back(attempt, std::move(*result));
+        withdraw(*attempt);
     }
-    for (const auto& [job, result] : leaving) context_.dispatcher.returned(*job, result);
+    for (const auto& [attempt, result] : leaving) context_.dispatcher.returned(*attempt, result);
 }
 
 Exchange* Channel::peek() {
     if (queue_.empty() && checks_.empty()) return nullptr;
     const TimePoint now = context_.clock.now();
-    for (Job& check : checks_) {
-        if (check.state == Job::State::queued && now >= check.device->held_until) return &check;
+    for (Check& check : checks_) {
+        if (check.attempt.state() == Attempt::State::queued && now >= check.attempt.device().held_until)
+            return &check.attempt;
     }
     return queue_.next(now);
 }
 
 void Channel::take(Exchange& exchange) {
-    Job& job = static_cast<Job&>(exchange);
+    auto& leader = static_cast<Attempt&>(exchange);
     const TimePoint now = context_.clock.now();
-    if (job.origin) queue_.take(job, now);
-    job.state = Job::State::sent;
-    job.version = writes_to(job.unit).ended;
-    job.sent_at = now;
-    ++job.device->flights;
-    job.wait = {};
-    for (Job* each = &job; each != nullptr; each = each->rider) {
-        each->was_sent = each->sent_here = true;
-        job.uncached = job.uncached || shuns_cache(each->purpose);
-        job.wait =
-            std::max(job.wait, std::min(each->route.timeout, std::max(each->deadline - now, shortest_wait)));
+    if (leader.job != nullptr) queue_.take(leader, now);
+    ++leader.device().flights;
+    leader.wait = {};
+    const std::uint64_t version = writes_to(leader.unit).ended;
+    for (Attempt* each = &leader; each != nullptr; each = each->rider()) {
+        each->send(now, version);
+        leader.uncached = leader.uncached || shuns_cache(each->request.purpose);
+        leader.wait = std::max(leader.wait,
+                               std::min(each->route.timeout, std::max(each->deadline - now, shortest_wait)));
     }
-    flights_.push_back(&job);
+    flights_.push_back(&leader);
 }
 
-void Channel::hold(Job& job, TimePoint now) {
-    const Duration timeout = job.route.timeout;
+void Channel::hold(const Attempt& attempt, TimePoint now) {
+    const Duration timeout = attempt.route.timeout;
     // The whole timeout counts, also if a deadline or a broken connection has cut the wait short.
-    const Duration sending = is_serial(settings_.type)
-                                 ? job.line.transmit_time(encode(job.line.framing, job.unit, job.pdu).size())
-                                 : Duration::zero();
-    job.device->held_until =
-        std::max(now, job.sent_at + sending + timeout) + job.route.link->late_hold.value_or(timeout);
+    const Duration sending =
+        is_serial(settings_.type)
+            ? attempt.line.transmit_time(encode(attempt.line.framing, attempt.unit, attempt.pdu).size())
+            : Duration::zero();
+    attempt.device().held_until = std::max(now, attempt.sent_at() + sending + timeout) +
+                                  attempt.route.link->late_hold.value_or(timeout);
     end_holds();
 }
 
@@ -214,68 +210,62 @@ void Channel::end_holds() {
     if (link_) link_->wake();
 }
 
-bool Channel::retry(Job& job, Aftermath aftermath, TimePoint now) {
-    if (job.writes() || !job.callback || closed_ || now >= job.deadline) return false;
-    if (aftermath.idle_close && job.route.link->share_reads && !job.retried_idle_close) {
-        job.retried_idle_close = true;
-    } else if (job.retries_left > 0 && job.device->health.state() != State::offline) {
-        --job.retries_left;
-    } else {
-        return false;
-    }
-    // A number that no other job has: the read's place among the writes is no longer known.
-    queue_.add(job, ~job.ticket, true);
-    if (link_) link_->wake();
-    return true;
+bool Channel::tries_again(Attempt& attempt, const Result& result, Ending ending, TimePoint now) {
+    const Step step = next_step(attempt, result, closed_ ? Ending::left_channel : ending, now);
+    if (step == Step::retry) attempt.retry();
+    if (step == Step::reconnect) attempt.reconnect();
+    return step == Step::retry || step == Step::reconnect;
 }
 
 void Channel::finish(Exchange& exchange, const Result& result, Aftermath aftermath) {
-    Job& leader = static_cast<Job&>(exchange);
+    auto& leader = static_cast<Attempt&>(exchange);
     const TimePoint now = context_.clock.now();
-    Device& device = *leader.device;
+    Device& device = leader.device();
     std::erase(flights_, &leader);
     --device.flights;
     if (context_.diagnostics.enabled)
-        stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at, now);
+        stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at(), now);
     if (aftermath.late_reply) hold(leader, now);
-    if (!leader.origin) {
+    if (leader.job == nullptr) {
         judge(leader, result, now);
-        checks_.erase(leader.self);
+        checks_.remove_if([&](const Check& check) { return &check.attempt == &leader; });
         return;
     }
 
     const bool good_read = !leader.writes() && result.succeeded();
     bool keep = false;
-    Job* ended = nullptr;
-    Job** tail = &ended;
-    for (Job* next = &leader; next != nullptr;) {
-        Job& job = *next;
-        next = std::exchange(job.rider, nullptr);
-        if (result.unsent) job.sent_here = false;
-        keep = keep || job.route.cache_for > Duration::zero();
-        if (result.device_failed() && retry(job, aftermath, now)) continue;
-        leave(job);
-        *tail = &job;
-        tail = &job.rider;
+    Attempt* ended = nullptr;  // chained as riders, which takes no memory
+    Attempt* last = nullptr;
+    for (Attempt* next = &leader; next != nullptr;) {
+        Attempt& attempt = *next;
+        next = attempt.land(result);
+        keep = keep || attempt.route.cache_for > Duration::zero();
+        if (tries_again(attempt, result, aftermath.idle_close ? Ending::idle_close : Ending::exchanged,
+                        now)) {
+            // A number that no other attempt has: the read's place among the writes is no longer known.
+            queue_.add(attempt, ~attempt.job->ticket, true);
+            if (link_) link_->wake();
+            continue;
+        }
+        leave(attempt);
+        if (last != nullptr) last->take_along(attempt);
+        last = &attempt;
+        if (ended == nullptr) ended = last;
     }
     if (good_read && keep)
-        context_.cache.store({device.id, leader.read_key()}, leader.version, result.pdu, now);
+        context_.cache.store({device.id, leader.read_key()}, leader.version(), result.pdu, now);
     if (good_read && leader.route.link->share_reads) device.last_good_read = leader.read_key();
     if (ended != nullptr && !leader.broadcast) judge(*ended, result, now);
-    while (ended != nullptr) {
-        Job& job = *ended;
-        ended = std::exchange(job.rider, nullptr);
-        context_.dispatcher.returned(job, result);
-    }
+    while (ended != nullptr) context_.dispatcher.returned(*std::exchange(ended, ended->rider()), result);
 }
 
-void Channel::judge(const Job& job, const Result& result, TimePoint now) {
-    Device& device = *job.device;
+void Channel::judge(const Attempt& attempt, const Result& result, TimePoint now) {
+    Device& device = attempt.device();
     const State before = device.health.state();
-    device.awaits_link = device.jobs > 0;
+    device.awaits_link = device.attempts > 0;
     if (result.device_failed()) {
-        device.health.failed(job.pdu, result, device.limits, before == State::online && device.last_good_read,
-                             now);
+        device.health.failed(attempt.pdu, result, device.limits,
+                             before == State::online && device.last_good_read, now);
     } else if (result.failure == Failure::none) {
         device.health.answered();
     } else if (result.relay_error) {
@@ -283,31 +273,29 @@ void Channel::judge(const Job& job, const Result& result, TimePoint now) {
     }
     const State after = device.health.state();
     if (after == State::offline) {
-        turn_away([&](const Job& other) {
-            return other.device == &device ? std::optional(device.health.verdict()) : std::nullopt;
+        turn_away([&](const Attempt& other) {
+            return &other.device() == &device ? std::optional(device.health.verdict()) : std::nullopt;
         });
     }
     if (after == before) return;
-    if (after == State::doubtful) start_check(job);
+    if (after == State::doubtful) start_check(attempt);
     report(device, before, result, now);
     if (link_) link_->wake();
 }
 
-void Channel::start_check(const Job& failed) {
-    const ReadKey read = *failed.device->last_good_read;
-    Job& check = checks_.emplace_back(context_.clock, no_alarm_);
-    check.self = std::prev(checks_.end());
-    check.state = Job::State::queued;
-    check.unit = failed.unit;
-    check.line = failed.line;
-    check.pdu = modbus::make_read(static_cast<std::uint8_t>(read >> 32),
-                                  static_cast<std::uint16_t>(read >> 16), read & 0xFFFF);
-    check.deadline = context_.clock.now() + failed.route.timeout;
-    check.routes = failed.routes;
-    check.route = failed.route;
-    check.route.channel.reset();
-    check.device = failed.device;
-    check.device->awaits_link = true;
+Channel::Check::Check(Request read, const Route& route, std::shared_ptr<const void> routes)
+    : read(std::move(read)), routes(std::move(routes)), attempt(this->read, nullptr, route) {}
+
+void Channel::start_check(const Attempt& failed) {
+    Device& device = failed.device();
+    const ReadKey key = *device.last_good_read;
+    Request read{.pdu = modbus::make_read(static_cast<std::uint8_t>(key >> 32),
+                                          static_cast<std::uint16_t>(key >> 16), key & 0xFFFF),
+                 .deadline = context_.clock.now() + failed.route.timeout};
+    Route route = failed.route;
+    route.channel.reset();  // or the channel would keep itself alive
+    checks_.emplace_back(std::move(read), route, failed.job->admission()->routes).attempt.queue_for(device);
+    device.awaits_link = true;
 }
 
 void Channel::report(const Device& device, State before, const Result& result, TimePoint now) {
@@ -322,16 +310,15 @@ void Channel::unreachable(int error, const std::string& reason) {
     const TimePoint now = context_.clock.now();
     const Result result{Failure::unreachable, reason, error};
     stats_->last_error = reason;
-    checks_.remove_if([](const Job& check) { return check.state == Job::State::queued; });
-    turn_away([&](Job& job) -> std::optional<Result> {
-        if (job.retries_left == 0) return result;
-        --job.retries_left;
-        return std::nullopt;
+    checks_.remove_if([](const Check& check) { return check.attempt.state() == Attempt::State::queued; });
+    turn_away([&](Attempt& attempt) {
+        return tries_again(attempt, result, Ending::link_unopened, now) ? std::nullopt
+                                                                        : std::optional(result);
     });
     // Also the devices whose requests gave up before the link did.
     for (auto& [key, device] : devices_) {
         const State before = device.health.state();
-        if (before != State::doubtful && (!device.awaits_link || device.jobs > 0)) continue;
+        if (before != State::doubtful && (!device.awaits_link || device.attempts > 0)) continue;
         device.awaits_link = false;
         device.health.failed({}, result, device.limits, false, now);
         report(device, before, result, now);
@@ -342,7 +329,7 @@ void Channel::unreachable(int error, const std::string& reason) {
 void Channel::located(std::span<const IpAddress> addresses) {
     if (std::ranges::equal(addresses, addresses_)) return;
     addresses_.assign(addresses.begin(), addresses.end());
-    turn_away([&](const Job& job) { return context_.dispatcher.objection(job); });
+    turn_away([&](const Attempt& attempt) { return context_.dispatcher.objection(attempt); });
 }
 
 }  // namespace coilgate::router

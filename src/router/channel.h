@@ -6,20 +6,23 @@
 #include <memory>
 #include <vector>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "router/cache.h"
 #include "router/device.h"
+#include "router/diagnostics.h"
+#include "router/next_step.h"
 #include "router/queue.h"
 
 namespace coilgate::router {
 
-/// Whoever gives jobs to channels.
+/// Whoever gives attempts to channels.
 class Dispatcher {
 public:
-    /// The job has left its channel, with this result.
-    virtual void returned(Job& job, const Result& result) = 0;
-    /// The address of the job's channel has changed. Returns the result if the job must not go there.
-    virtual std::optional<Result> objection(const Job& job) = 0;
+    /// The attempt has left its channel, with this result.
+    virtual void returned(Attempt& attempt, const Result& result) = 0;
+    /// The address of the attempt's channel has changed. Returns the result if it must not go there.
+    virtual std::optional<Result> objection(const Attempt& attempt) = 0;
 
 protected:
     ~Dispatcher() = default;
@@ -49,10 +52,10 @@ public:
     /// Fails what is under way, and whatever comes later.
     void close(const Result& result);
 
-    /// The job comes back through Dispatcher::returned, possibly within this call.
-    void submit(Job& job);
-    /// Takes back a job that is still queued.
-    void withdraw(Job& job);
+    /// The attempt comes back through Dispatcher::returned, possibly within this call.
+    void submit(Attempt& attempt);
+    /// Takes back an attempt that is still queued.
+    void withdraw(Attempt& attempt);
 
     /// Between the two, once it is the origin's turn, the device gets no request but that origin's.
     void reserve(const Route& route, const Origin& origin);
@@ -87,20 +90,29 @@ private:
         std::uint64_t ended = 0;
     };
 
+    /// A repeat of a device's last good read, to tell a dead device from one that ignores some request.
+    struct Check {
+        Check(Request read, const Route& route, std::shared_ptr<const void> routes);
+
+        Request read;
+        std::shared_ptr<const void> routes;
+        Attempt attempt;
+    };
+
     void open();
     void drop_link(const Result& result);
     Device& device_for(const Route& route);
     Writes writes_to(modbus::UnitId unit) const;
-    const modbus::Pdu* cached(const Job& job) const;
-    void hold(Job& job, TimePoint now);
+    const modbus::Pdu* cached(const Attempt& attempt, const Device& device) const;
+    void hold(const Attempt& attempt, TimePoint now);
     void end_holds();
-    bool retry(Job& job, Aftermath aftermath, TimePoint now);
-    void judge(const Job& job, const Result& result, TimePoint now);
-    void start_check(const Job& failed);
+    bool tries_again(Attempt& attempt, const Result& result, Ending ending, TimePoint now);
+    void judge(const Attempt& attempt, const Result& result, TimePoint now);
+    void start_check(const Attempt& failed);
     void report(const Device& device, Health::State before, const Result& result, TimePoint now);
-    void leave(Job& job);
+    void leave(Attempt& attempt);
 
-    /// Returns each queued job for which `verdict` gives a result.
+    /// Returns each queued attempt for which `verdict` gives a result.
     template <typename Verdict>
     void turn_away(Verdict verdict);
 
@@ -111,12 +123,11 @@ private:
     std::optional<Result> closed_;
     TimePoint last_used_;
     Queue queue_;
-    std::vector<Job*> flights_;
+    std::vector<Attempt*> flights_;
     std::map<std::pair<modbus::UnitId, modbus::LineSettings>, Device> devices_;
     std::map<modbus::UnitId, Writes> unit_writes_;
     std::size_t writes_ = 0;
-    std::function<void(Job&)> no_alarm_;
-    std::list<Job> checks_;  // repeats of last good reads, which go before the queue
+    std::list<Check> checks_;  // they go before the queue
     Timer hold_timer_;
     std::unique_ptr<Link> link_;
 };

@@ -4,8 +4,8 @@
 #include <optional>
 #include <vector>
 
+#include "router/attempt.h"
 #include "router/health.h"
-#include "router/job.h"
 
 namespace coilgate::router {
 
@@ -16,15 +16,15 @@ struct Device {
     Health health;
     config::HealthLimits limits;
     std::optional<ReadKey> last_good_read;
-    TimePoint held_until;      ///< a late reply may come until then
-    std::uint32_t jobs = 0;    ///< queued or sent
-    bool awaits_link = false;  ///< a request has waited for the link since the device was last heard of
+    TimePoint held_until;        ///< a late reply may come until then
+    std::uint32_t attempts = 0;  ///< queued or sent
+    bool awaits_link = false;    ///< a request has waited for the link since the device was last heard of
     std::uint32_t flights = 0;
     std::vector<const Origin*> reservations;  ///< the first is in force
 
-    /// Whether a reservation, or the wait for one to begin, keeps the job back.
-    bool reserved_against(const Job& job) const {
-        return !reservations.empty() && (reservations.front() != job.origin.get() || flights > 0);
+    /// Whether a reservation, or the wait for one to begin, keeps the attempt back.
+    bool reserved_against(const Attempt& attempt) const {
+        return !reservations.empty() && (reservations.front() != attempt.origin || flights > 0);
     }
     bool blocked(TimePoint now) const {
         return now < held_until || health.state() == Health::State::doubtful;

@@ -60,7 +60,8 @@ void Gate::configure(const std::vector<rules::Rule>& rules) {
 }
 
 RuleQuery Gate::ask(const Job& job, std::optional<Endpoint> named, const Route* route) const {
-    return {routes_, denied_links_, job.origin->caller, job.target, job.asked, job.pdu, named, route};
+    return {routes_, denied_links_, job.origin->caller, job.request.target, job.request.unit, job.request.pdu,
+            named,   route};
 }
 
 Result Gate::refusal(const rules::Decision& decision) const {
@@ -72,24 +73,27 @@ Result Gate::refusal(const rules::Decision& decision) const {
             "denied by " + label + (decision.as_broadcast ? ", since unit 0 may reach every unit" : "")};
 }
 
-std::optional<Result> Gate::admit(const Job& job, const Route* route, TimePoint now) {
-    const RuleQuery question = ask(job, job.named, route);
-    const rules::Decision decision = engine_.decide(question.query(), question.policy(job.policy), now);
+std::optional<Result> Gate::admit(const Job& job, const std::optional<Endpoint>& named, const Route* route,
+                                  TimePoint now) {
+    const RuleQuery question = ask(job, named, route);
+    const rules::Decision decision =
+        engine_.decide(question.query(), question.policy(job.request.policy), now);
     return decision.verdict == rules::Verdict::allowed ? std::nullopt : std::optional(refusal(decision));
 }
 
-bool Gate::would_admit(const Job& job, const Route& route) const {
-    return engine_.evaluate(ask(job, job.named, &route).query(), job.policy).verdict ==
+bool Gate::would_admit(const Job& job, const Endpoint& named, const Route& route) const {
+    return engine_.evaluate(ask(job, named, &route).query(), job.request.policy).verdict ==
            rules::Verdict::allowed;
 }
 
 bool Gate::may_admit_host(const Job& job) const {
-    return engine_.may_allow_host(ask(job, Endpoint{{}, job.target.port}, nullptr).query());
+    return engine_.may_allow_host(ask(job, Endpoint{{}, job.request.target.port}, nullptr).query());
 }
 
 std::optional<Result> Gate::recheck(const Job& job) {
-    const auto decision =
-        engine_.recheck(ask(job, job.named, &job.first).query(), ask(job, job.named, &job.route).query());
+    const Admission& admission = *job.admission();
+    const auto decision = engine_.recheck(ask(job, admission.named, &admission.first).query(),
+                                          ask(job, admission.named, &job.attempt()->route).query());
     return decision ? std::optional(refusal(*decision)) : std::nullopt;
 }
 

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "router/job.h"
 #include "router/routes.h"
 #include "rules/engine.h"
 
@@ -42,9 +43,10 @@ public:
     void configure(const std::vector<rules::Rule>& rules);
 
     /// The refusal of a new job, if any. `route` is null if it has none.
-    std::optional<Result> admit(const Job& job, const Route* route, TimePoint now);
+    std::optional<Result> admit(const Job& job, const std::optional<Endpoint>& named, const Route* route,
+                                TimePoint now);
     /// Whether a job would be allowed on that route, counting nothing.
-    bool would_admit(const Job& job, const Route& route) const;
+    bool would_admit(const Job& job, const Endpoint& named, const Route& route) const;
     /// Whether any address of the job's host name could be allowed, and so is worth a lookup.
     bool may_admit_host(const Job& job) const;
     /// The refusal of an admitted job on its present route, if any.

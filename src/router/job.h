@@ -1,105 +1,82 @@
-// A request on its way through the core.
+// A request on its way through the core. What was asked never changes; the router moves the rest along.
 #pragma once
 
 #include <list>
-#include <map>
 #include <memory>
 #include <optional>
-#include <tuple>
 
 #include "base/clock.h"
+#include "router/attempt.h"
 #include "router/diagnostics.h"
-#include "router/link.h"
-#include "rules/rule.h"
 
 namespace coilgate::router {
 
-class Channel;
-struct Device;
-struct Job;
-struct Origin;
-
-/// One way to one device.
-struct Route {
-    std::shared_ptr<Channel> channel;
-    const config::Link* link = nullptr;  ///< for its name and its options
-    modbus::UnitId physical{};
-    modbus::UnitId logical{};
-    modbus::LineSettings line;
-    Duration timeout{};
-    Duration cache_for{};
-    config::HealthLimits health;
-    config::FailoverWrites failover_writes = config::FailoverWrites::never;
-    const Route* failover = nullptr;
-    bool mapped = false;  ///< by a `unit` section
-
-    /// Only what names the device, which stays valid through a reload.
-    Route device() const { return {.channel = channel, .physical = physical, .line = line}; }
-    bool reaches(const Route& other) const {
-        return channel == other.channel && physical == other.physical && line == other.line;
-    }
+/// Where the rules have let a request go.
+struct Admission {
+    Route first;                         ///< its stand-ins follow it
+    std::optional<Endpoint> named;       ///< the address of a `host` target
+    std::shared_ptr<const void> routes;  ///< keeps alive what the routes point to
 };
 
-/// The five bytes of a read request, as one number.
-using ReadKey = std::uint64_t;
-
-/// The queued reads that may share an exchange, by device, request, and the writes queued before them.
-using SharedReads = std::multimap<std::tuple<const Device*, ReadKey, std::uint64_t>, Job*>;
-
-struct Job : Exchange {
+class Job : Pinned {
+public:
     enum class State : std::uint8_t {
-        parked,  ///< not in any channel
-        queued,
-        sent,
-        lingering,  ///< answered as lost, but a broker may still deliver it, so it keeps its place in the
-                    ///< order
+        locating,    ///< not admitted yet, as while its host name is being looked up
+        held,        ///< admitted, and waiting behind a write of its origin
+        attempting,  ///< its attempt is in a channel
+        lingering,   ///< answered as lost, but it may still be delivered, so it keeps its place in the order
         done,
     };
+    enum class Answer : std::uint8_t { awaited, unwanted, given };
 
-    Job(Clock& clock, std::function<void(Job&)>& alarm) : timer(clock, [this, &alarm] { alarm(*this); }) {}
+    Job(Clock& clock, std::function<void(Job&)>& on_alarm, std::uint64_t ticket,
+        std::shared_ptr<Origin> origin, Request request, Callback callback);
 
-    bool writes() const { return !modbus::is_read(pdu.function()); }
-    ReadKey read_key() const {
-        return ReadKey{pdu.function()} << 32 | ReadKey{pdu.word(1)} << 16 | pdu.word(3);
+    const std::uint64_t ticket;
+    const std::shared_ptr<Origin> origin;
+    const Request request;
+
+    State state() const { return state_; }
+    Answer answer() const { return answer_; }
+    /// Nothing until the rules have admitted it.
+    const std::optional<Admission>& admission() const { return admission_; }
+    /// The present or last one; null until it is admitted.
+    Attempt* attempt() { return attempt_ ? &*attempt_ : nullptr; }
+    const Attempt* attempt() const { return attempt_ ? &*attempt_ : nullptr; }
+    bool is_queued() const { return attempt_ && attempt_->state() == Attempt::State::queued; }
+    bool is_on_the_wire() const { return attempt_ && attempt_->state() == Attempt::State::sent; }
+    /// On any route.
+    bool was_sent() const {
+        return sent_earlier_ || (attempt_ && attempt_->delivery() != Attempt::Delivery::not_sent);
     }
-    /// Whether it may go to another route if this one fails before it is sent.
-    bool may_fail_over() const {
-        return route.failover != nullptr && ((!writes() && purpose != Purpose::reserve) ||
-                                             route.failover_writes != config::FailoverWrites::never);
-    }
+    /// Where it goes if its attempt fails before it is sent; null if nowhere.
+    const Route* stand_in() const;
 
-    std::uint64_t ticket = 0;
-    State state = State::parked;
-    std::shared_ptr<Origin> origin;
-    Callback callback;  ///< empty once it is answered, or nobody waits for the answer
-    modbus::UnitId asked{};
-    Target target;
-    Purpose purpose = Purpose::request;
-    rules::Action policy = rules::Action::deny;
-    std::optional<Endpoint> named;  ///< the address of a `host` target
-    Timer timer;
-    std::list<Job>::iterator self;
+private:
+    // Only the router changes a job, and only through these.
+    friend class Router;
+    friend class Sequencer;
 
-    std::shared_ptr<const void> routes;  ///< keeps alive what the routes point to
-    Route first;
-    Route route;
-    bool admitted = false;  ///< by the rules; not yet while its host name is being looked up
-    bool relayed = false;
-    bool answered = false;
-    bool was_sent = false;                          ///< on any route
-    bool sent_here = false;                         ///< on its present route
-    std::optional<std::list<Job*>::iterator> turn;  ///< its place in the origin's sequencer
-    std::shared_ptr<UnitStats> stats;  ///< of its present route, until its result there is counted
+    void admit(Admission admission);
+    /// Replaces its attempt, which must not be in a channel.
+    void aim_at(Route route, std::optional<modbus::UnitId> far_pin);
+    void start_attempt(std::shared_ptr<UnitStats> stats);
+    void linger(TimePoint until);
+    void abandon();
+    /// Returns the callback, which is empty if the job was abandoned.
+    Callback give_answer();
+    void finish();
 
-    // In a channel.
-    TimePoint sent_at;
-    Device* device = nullptr;
-    std::uint32_t retries_left = 0;
-    bool retried_idle_close = false;
-    std::uint64_t version = 0;  ///< of its unit, when it was sent
-    Job* rider = nullptr;       ///< the next job that shares its exchange
-    std::list<Job*>::iterator place;
-    std::optional<SharedReads::iterator> offer;
+    State state_ = State::locating;
+    Answer answer_ = Answer::awaited;
+    bool sent_earlier_ = false;
+    Callback callback_;
+    Timer alarm_;
+    std::optional<Admission> admission_;
+    std::optional<Attempt> attempt_;
+    std::shared_ptr<UnitStats> stats_;  // of its attempt's unit, until the result is counted there
+    std::list<Job>::iterator in_router_;
+    std::optional<std::list<Job*>::iterator> in_sequencer_;
 };
 
 }  // namespace coilgate::router

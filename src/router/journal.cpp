@@ -8,14 +8,16 @@ namespace coilgate::router {
 namespace {
 
 std::string describe_target(const Job& job) {
-    const unsigned unit = number(job.asked);
-    if (job.target.kind == Target::host)
-        return fmt::format("unit {} at {}", unit, host_and_port(job.target.name, job.target.port));
-    const std::string& link = job.route.link != nullptr ? job.route.link->name : job.target.name;
-    if (job.route.link == nullptr && job.target.kind == Target::units) return fmt::format("unit {}", unit);
-    if (job.route.link == nullptr || job.route.physical == job.asked)
-        return fmt::format("unit {} on {}", unit, link);
-    return fmt::format("unit {} (as {} on {})", unit, number(job.route.physical), link);
+    const Target& target = job.request.target;
+    const unsigned unit = number(job.request.unit);
+    if (target.kind == Target::host)
+        return fmt::format("unit {} at {}", unit, host_and_port(target.name, target.port));
+    if (job.attempt() == nullptr)
+        return target.kind == Target::units ? fmt::format("unit {}", unit)
+                                            : fmt::format("unit {} on {}", unit, target.name);
+    const Route& route = job.attempt()->route;
+    if (route.physical == job.request.unit) return fmt::format("unit {} on {}", unit, route.link->name);
+    return fmt::format("unit {} (as {} on {})", unit, number(route.physical), route.link->name);
 }
 
 std::string describe_request(const modbus::Pdu& pdu) {
@@ -31,24 +33,26 @@ void Journal::record(const Job& job, const Result& result) {
         if (by_rules) {
             ++diagnostics.refusal_count;
             diagnostics.refusals.next() = {context_.clock.now(), job.origin->caller.to_string(),
-                                           describe_target(job), describe_request(job.pdu), result.detail};
+                                           describe_target(job), describe_request(job.request.pdu),
+                                           result.detail};
         }
-        for (const Route* left = &job.first;
-             result.device_failed() && left->failover != nullptr && left->logical != job.route.logical;
+        for (const Route* left = job.admission() ? &job.admission()->first : nullptr;
+             left != nullptr && result.device_failed() && left->failover != nullptr &&
+             left->logical != job.attempt()->route.logical;
              left = left->failover) {
             if (const auto stats = left->channel->stats_of(*left)) ++stats->counters.failed_failovers;
         }
     }
 
     const bool refused = by_rules || result.failure == Failure::queue_full;
-    const Level level = refused ? Level::warning : job.writes() ? Level::info : Level::verbose;
+    const Level level = refused ? Level::warning : job.request.writes() ? Level::info : Level::verbose;
     if (!log::enabled(level)) return;
     if (!log::enabled(Level::verbose) &&
         !(refused ? refusal_log_ : write_log_).admits(level, context_.clock.now()))
         return;
     log::write(level, "{}{} from {} for {}, {}: {}", refused ? "refused a " : "",
-               job.writes() ? "write" : "read", job.origin->caller.to_string(), describe_target(job),
-               describe_request(job.pdu), result.to_string());
+               job.request.writes() ? "write" : "read", job.origin->caller.to_string(), describe_target(job),
+               describe_request(job.request.pdu), result.to_string());
 }
 
 }  // namespace coilgate::router

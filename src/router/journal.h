@@ -3,6 +3,7 @@
 #pragma once
 
 #include "router/channel.h"
+#include "router/job.h"
 
 namespace coilgate::router {
 

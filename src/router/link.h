@@ -19,7 +19,7 @@ namespace coilgate::router {
 /// One request on the wire. It stays valid until the link finishes it, or is destroyed.
 struct Exchange {
     modbus::UnitId unit{};
-    modbus::Pdu pdu;
+    const modbus::Pdu& pdu;
     modbus::LineSettings line;
     bool broadcast = false;
     TimePoint deadline;

@@ -12,14 +12,15 @@
 namespace coilgate::router {
 
 /// Keeps one origin's order where a channel's queue cannot: a write whose host name is not resolved yet, or
-/// that may still fail over, has no fixed place in any queue. Whatever could overtake it is parked here until
+/// that may still fail over, has no fixed place in any queue. Whatever could overtake it is held here until
 /// it ends.
 class Sequencer {
 public:
     /// Whether a new job may go to its channel now. If not, it comes out of a later release().
     bool admit(Job& job);
-    void forget(Job& job);
-    /// The parked jobs that nothing holds any more, in order. For after forget(), or after a name is
+    /// Returns whether it had the job, which may then have held others.
+    bool forget(Job& job);
+    /// The jobs that nothing holds any more, in order. For after forget(), or after a name is
     /// resolved.
     std::vector<Job*> release();
 

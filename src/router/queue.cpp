@@ -1,103 +1,107 @@
 #include "router/queue.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "router/device.h"
 #include "router/writes_ahead.h"
 
 namespace coilgate::router {
 
-bool Queue::has_room(const Job& job) const {
-    const auto lane = lane_of_.find(job.origin.get());
-    return lane == lane_of_.end() || (size_ < most_per_link && lane->second->jobs.size() < most_per_origin);
+bool Queue::has_room(const Attempt& attempt) const {
+    const auto lane = lane_of_.find(attempt.origin);
+    return lane == lane_of_.end() ||
+           (size_ < most_per_link && lane->second->attempts.size() < most_per_origin);
 }
 
-void Queue::add(Job& job, std::uint64_t epoch, bool front) {
-    const auto [slot, is_new] = lane_of_.try_emplace(job.origin.get());
+void Queue::add(Attempt& attempt, std::uint64_t epoch, bool front) {
+    const auto [slot, is_new] = lane_of_.try_emplace(attempt.origin);
     if (is_new) slot->second = lanes_.emplace(lanes_.end());
     Lane& lane = *slot->second;
-    job.place = lane.jobs.insert(front ? lane.jobs.begin() : lane.jobs.end(), &job);
-    job.state = Job::State::queued;
+    attempt.seat_.in_lane =
+        lane.attempts.insert(front ? lane.attempts.begin() : lane.attempts.end(), &attempt);
     ++size_;
-    if (job.purpose == Purpose::poll) ++polls_;
-    if (job.writes()) {
+    if (attempt.request.purpose == Purpose::poll) ++polls_;
+    if (attempt.writes()) {
         ++lane.writes;
-    } else if (job.route.link->share_reads && job.purpose != Purpose::reserve && !job.pin) {
-        job.offer = offers_.emplace(std::tuple{job.device, job.read_key(), epoch}, &job);
+    } else if (attempt.route.link->share_reads && attempt.request.purpose != Purpose::reserve &&
+               !attempt.pin) {
+        attempt.seat_.offer =
+            offers_.emplace(std::tuple{&attempt.device(), attempt.read_key(), epoch}, &attempt);
     }
 }
 
-void Queue::remove(Job& job) {
-    const auto slot = lane_of_.find(job.origin.get());
+void Queue::remove(Attempt& attempt) {
+    const auto slot = lane_of_.find(attempt.origin);
     Lane& lane = *slot->second;
-    lane.jobs.erase(job.place);
+    lane.attempts.erase(attempt.seat_.in_lane);
     --size_;
-    if (job.purpose == Purpose::poll && --polls_ == 0) since_poll_ = 0;
-    if (job.writes()) --lane.writes;
-    if (job.offer) offers_.erase(*job.offer);
-    job.offer.reset();
-    if (!lane.jobs.empty()) return;
+    if (attempt.request.purpose == Purpose::poll && --polls_ == 0) since_poll_ = 0;
+    if (attempt.writes()) --lane.writes;
+    if (attempt.seat_.offer) offers_.erase(*attempt.seat_.offer);
+    attempt.seat_.offer.reset();
+    if (!lane.attempts.empty()) return;
     lanes_.erase(slot->second);
     lane_of_.erase(slot);
 }
 
-Job* Queue::next(TimePoint now) const {
+Attempt* Queue::next(TimePoint now) const {
     const bool polls_due = since_poll_ >= requests_per_poll;
-    Job* fallback = nullptr;
+    Attempt* fallback = nullptr;
     for (const Lane& lane : lanes_) {
         WritesAhead ahead;
-        for (Job* job : lane.jobs) {
-            // The timer of a job past its deadline is due, but the link's may have come first.
-            const bool ready = job->state == Job::State::queued && now < job->deadline &&
-                               !job->device->blocked(now) && !job->device->reserved_against(*job);
-            if (ready && !ahead.hold(job->writes(), job->unit)) {
-                if ((job->purpose == Purpose::poll) == polls_due) return job;
-                if (fallback == nullptr) fallback = job;
+        for (Attempt* attempt : lane.attempts) {
+            // The timer of an attempt past its deadline is due, but the link's may have come first.
+            const bool ready = attempt->state() == Attempt::State::queued && now < attempt->deadline &&
+                               !attempt->device().blocked(now) &&
+                               !attempt->device().reserved_against(*attempt);
+            if (ready && !ahead.hold(attempt->writes(), attempt->unit)) {
+                if ((attempt->request.purpose == Purpose::poll) == polls_due) return attempt;
+                if (fallback == nullptr) fallback = attempt;
                 break;
             }
-            if (job->writes()) ahead.add(job->unit);
+            if (attempt->writes()) ahead.add(attempt->unit);
         }
     }
     return fallback;
 }
 
-bool Queue::behind_own_write(const Job& job) const {
-    const Lane& lane = *lane_of_.at(job.origin.get());
+bool Queue::behind_own_write(const Attempt& attempt) const {
+    const Lane& lane = *lane_of_.at(attempt.origin);
     if (lane.writes == 0) return false;
     WritesAhead ahead;
-    for (auto earlier = lane.jobs.begin(); *earlier != &job; ++earlier) {
+    for (auto earlier = lane.attempts.begin(); *earlier != &attempt; ++earlier) {
         if ((*earlier)->writes()) ahead.add((*earlier)->unit);
     }
-    return ahead.hold(false, job.unit);
+    return ahead.hold(false, attempt.unit);
 }
 
-void Queue::take(Job& job, TimePoint now) {
-    lanes_.splice(lanes_.end(), lanes_, lane_of_.at(job.origin.get()));
-    since_poll_ =
-        job.purpose != Purpose::poll && polls_ > 0 ? std::min(since_poll_ + 1, requests_per_poll) : 0;
-    job.state = Job::State::sent;
-    if (job.writes()) return;
-    if (!job.offer) return remove(job);
-    const auto key = (*job.offer)->first;
-    remove(job);
-    Job* last = &job;
+void Queue::take(Attempt& attempt, TimePoint now) {
+    lanes_.splice(lanes_.end(), lanes_, lane_of_.at(attempt.origin));
+    since_poll_ = attempt.request.purpose != Purpose::poll && polls_ > 0
+                      ? std::min(since_poll_ + 1, requests_per_poll)
+                      : 0;
+    if (attempt.writes()) return;
+    if (!attempt.seat_.offer) return remove(attempt);
+    const auto key = (*attempt.seat_.offer)->first;
+    remove(attempt);
+    Attempt* last = &attempt;
     for (auto offer = offers_.lower_bound(key); offer != offers_.end() && offer->first == key;) {
-        Job& other = *(offer++)->second;
+        Attempt& other = *(offer++)->second;
         if (now >= other.deadline || behind_own_write(other)) continue;
         remove(other);
-        other.state = Job::State::sent;
-        last = last->rider = &other;
+        std::exchange(last, &other)->take_along(other);
     }
 }
 
-std::vector<Job*> Queue::waiting() const {
-    std::vector<Job*> jobs;
+std::vector<Attempt*> Queue::waiting() const {
+    std::vector<Attempt*> attempts;
     for (const Lane& lane : lanes_) {
-        for (Job* job : lane.jobs) {
-            if (job->state == Job::State::queued) jobs.push_back(job);
+        for (Attempt* attempt : lane.attempts) {
+            if (attempt->state() == Attempt::State::queued) attempts.push_back(attempt);
         }
     }
-    return jobs;
+    return attempts;
 }
 
 }  // namespace coilgate::router

@@ -5,7 +5,7 @@
 #include <map>
 #include <vector>
 
-#include "router/job.h"
+#include "router/attempt.h"
 
 namespace coilgate::router {
 
@@ -17,31 +17,31 @@ public:
     static constexpr std::size_t requests_per_poll = 8;
 
     /// An origin's first request always has room, so that no flood shuts another origin out.
-    bool has_room(const Job& job) const;
+    bool has_room(const Attempt& attempt) const;
 
-    /// `epoch` counts the writes queued so far for the job's unit. A retry goes to the front of its lane.
-    void add(Job& job, std::uint64_t epoch, bool front = false);
-    /// For a queued job, and for a write that has been sent and has now ended.
-    void remove(Job& job);
+    /// `epoch` counts the writes queued so far for the attempt's unit. A retry goes to the front of its lane.
+    void add(Attempt& attempt, std::uint64_t epoch, bool front = false);
+    /// For a queued attempt, and for a write that has been sent and has now ended.
+    void remove(Attempt& attempt);
 
-    /// The job whose turn it is, or null if none may be sent now.
-    Job* next(TimePoint now) const;
-    /// Takes that job out, with every read that can share its exchange chained to it. A write keeps its place
-    /// until it is removed.
-    void take(Job& job, TimePoint now);
+    /// The attempt whose turn it is, or null if none may be sent now.
+    Attempt* next(TimePoint now) const;
+    /// Takes that attempt out, with every read that can share its exchange chained to it. A write keeps its
+    /// place until it is removed.
+    void take(Attempt& attempt, TimePoint now);
 
-    /// The jobs that are queued, each origin's in order.
-    std::vector<Job*> waiting() const;
+    /// The attempts that are queued, each origin's in order.
+    std::vector<Attempt*> waiting() const;
     bool empty() const { return size_ == 0; }
 
 private:
     struct Lane {
-        std::list<Job*> jobs;
+        std::list<Attempt*> attempts;
         std::size_t writes = 0;
     };
     using Lanes = std::list<Lane>;
 
-    bool behind_own_write(const Job& job) const;
+    bool behind_own_write(const Attempt& attempt) const;
 
     Lanes lanes_;  // the next to be served first
     std::map<const Origin*, Lanes::iterator> lane_of_;

@@ -52,6 +52,8 @@ struct Request {
     /// It has come from another gateway, and takes no link that relays. So gateways that point at each other
     /// cannot loop.
     bool relayed = false;
+
+    bool writes() const { return !modbus::is_read(pdu.function()); }
 };
 
 enum class Failure : std::uint8_t {

@@ -50,19 +50,22 @@ private:
     /// All of the origin's requests, if no ticket is given.
     void cancel(Origin& origin, std::optional<std::uint64_t> ticket);
 
+    // Admission, in admission.cpp. Each function that returns false has ended the job.
     void locate(Job& job);
     void name_resolved(const std::string& name, const HostNames::Answer& answer);
     bool admit_host(Job& job, const HostNames::Answer& answer);
-    bool admit(Job& job, std::optional<Route> route);
+    bool admit(Job& job, std::optional<Route> route, std::optional<Endpoint> named = {});
     bool follow_pin(Job& job);
+    std::optional<Result> objection(const Attempt& attempt) override;
+
     void disturb_watches(const Job& job);
     void withdraw(const Origin& origin, const Result& result);
     /// Gives up the origin's reservation, and makes a new one unless `route` is null.
     static void reserve(Origin& origin, const Route* route);
     void dispatch(Job& job);
     void alarm(Job& job);
-    void returned(Job& job, const Result& result) override;
-    std::optional<Result> objection(const Job& job) override;
+    void returned(Attempt& attempt, const Result& result) override;
+    void fail_over(Job& job, const Result& result);
 
     void answer(Job& job, const Result& result);
     /// Answers the job unless that is done, and takes it out of the core unless it is on the wire.

@@ -1,1 +1,2 @@
-coilgate_test(router SOURCES router_test.cpp USES coilgate_router)
+file(GLOB sources CONFIGURE_DEPENDS *_test.cpp)
+coilgate_test(router SOURCES ${sources} USES coilgate_router)

@@ -1,0 +1,47 @@
+#include "router/attempt.h"
+
+#include <utility>
+
+#include "router/job.h"
+
+namespace coilgate::router {
+
+Attempt::Attempt(const Request& request, Job* job, Route route, std::optional<modbus::UnitId> far_pin)
+    : Exchange{.unit = route.physical,
+               .pdu = request.pdu,
+               .line = route.line,
+               .deadline = request.deadline,
+               .pin = far_pin},
+      request(request),
+      job(job),
+      origin(job != nullptr ? job->origin.get() : nullptr),
+      route(std::move(route)) {}
+
+void Attempt::queue_for(Device& device) {
+    device_ = &device;
+    state_ = State::queued;
+}
+
+void Attempt::send(TimePoint now, std::uint64_t version) {
+    state_ = State::sent;
+    delivery_ = Delivery::possible;
+    sent_at_ = now;
+    version_ = version;
+}
+
+Attempt* Attempt::land(const Result& result) {
+    if (result.unsent) delivery_ = Delivery::handed_back;
+    return std::exchange(rider_, nullptr);
+}
+
+void Attempt::retry() {
+    ++retries_;
+    state_ = State::queued;
+}
+
+void Attempt::reconnect() {
+    reconnected_ = true;
+    state_ = State::queued;
+}
+
+}  // namespace coilgate::router

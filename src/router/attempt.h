@@ -1,0 +1,91 @@
+// One try of a request on one route. Its channel moves it from state to state.
+#pragma once
+
+#include <list>
+#include <map>
+#include <optional>
+#include <tuple>
+
+#include "base/pinned.h"
+#include "router/link.h"
+#include "router/route.h"
+
+namespace coilgate::router {
+
+class Attempt;
+class Job;
+struct Device;
+struct Origin;
+
+/// The five bytes of a read request, as one number.
+using ReadKey = std::uint64_t;
+
+/// The queued reads that may share an exchange, by device, request, and the writes queued before them.
+using SharedReads = std::multimap<std::tuple<const Device*, ReadKey, std::uint64_t>, Attempt*>;
+
+class Attempt : public Exchange, Pinned {
+public:
+    /// made → queued → sent → ended. A retry goes back to queued, and any state may end.
+    enum class State : std::uint8_t { made, queued, sent, ended };
+    /// What has become of the request's bytes on this route.
+    enum class Delivery : std::uint8_t {
+        not_sent,
+        handed_back,  ///< a far gateway got it, and has said that its device did not
+        possible,
+    };
+
+    /// `job` is null for a channel's own check of a device. `far_pin` is for a gateway that relays it.
+    Attempt(const Request& request, Job* job, Route route, std::optional<modbus::UnitId> far_pin = {});
+
+    const Request& request;
+    Job* const job;
+    const Origin* const origin;  ///< the job's
+    const Route route;
+
+    State state() const { return state_; }
+    Delivery delivery() const { return delivery_; }
+    bool writes() const { return request.writes(); }
+    ReadKey read_key() const {
+        return ReadKey{pdu.function()} << 32 | ReadKey{pdu.word(1)} << 16 | pdu.word(3);
+    }
+    /// Once it has been queued.
+    Device& device() const { return *device_; }
+    TimePoint sent_at() const { return sent_at_; }
+    /// How many writes to its unit had ended when it was sent.
+    std::uint64_t version() const { return version_; }
+    bool has_retries() const { return retries_ < route.link->retries; }
+    bool has_reconnected() const { return reconnected_; }
+    /// The next read that shares its exchange, or null.
+    Attempt* rider() const { return rider_; }
+
+    void queue_for(Device& device);
+    void send(TimePoint now, std::uint64_t version);
+    /// Its exchange is over. Returns its rider, which is no longer its own.
+    Attempt* land(const Result& result);
+    /// Uses up one of the link's `retries`.
+    void retry();
+    /// The one further try after an idle connection was found closed.
+    void reconnect();
+    void end() { state_ = State::ended; }
+    void take_along(Attempt& rider) { rider_ = &rider; }
+
+private:
+    friend class Queue;
+    /// Where the queue has it. Only the queue uses this.
+    struct Seat {
+        std::list<Attempt*>::iterator in_lane;
+        std::optional<SharedReads::iterator> offer;
+    };
+
+    State state_ = State::made;
+    Delivery delivery_ = Delivery::not_sent;
+    bool reconnected_ = false;
+    std::uint32_t retries_ = 0;
+    Device* device_ = nullptr;
+    TimePoint sent_at_;
+    std::uint64_t version_ = 0;
+    Attempt* rider_ = nullptr;
+    Seat seat_;
+};
+
+}  // namespace coilgate::router

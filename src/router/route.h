@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+
+#include "config/model.h"
+#include "router/request.h"
+
+namespace coilgate::router {
+
+class Channel;
+
+/// One way to one device.
+struct Route {
+    std::shared_ptr<Channel> channel;
+    const config::Link* link = nullptr;  ///< for its name and its options
+    modbus::UnitId physical{};
+    modbus::UnitId logical{};
+    modbus::LineSettings line;
+    Duration timeout{};
+    Duration cache_for{};
+    config::HealthLimits health;
+    config::FailoverWrites failover_writes = config::FailoverWrites::never;
+    const Route* failover = nullptr;
+    bool mapped = false;  ///< by a `unit` section
+
+    /// Only what names the device, which stays valid through a reload.
+    Route device() const { return {.channel = channel, .physical = physical, .line = line}; }
+    bool is_open_to(const Request& request) const { return !request.relayed || !link->traits().relays; }
+    bool reaches(const Route& other) const {
+        return channel == other.channel && physical == other.physical && line == other.line;
+    }
+};
+
+}  // namespace coilgate::router
