@@ -3,12 +3,14 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/bufferevent_ssl.h>
+#include <event2/event.h>
 #include <event2/http.h>
 #include <event2/keyvalq_struct.h>
 #include <event2/listener.h>
 #include <openssl/ssl.h>
 
 #include <algorithm>
+#include <cerrno>
 
 #include "base/text.h"
 #include "io/socket.h"
@@ -30,13 +32,13 @@ const char* reason_phrase(int status) {
     return status == 429 ? "Too Many Requests" : nullptr;  // libevent knows the others
 }
 
-// Out of descriptors, the socket stays readable. libevent gives this callback no argument of ours.
+// libevent gives this callback no argument of ours.
 std::function<void()>& on_accept_error() {
     static std::function<void()> handler;
     return handler;
 }
 
-/// Mends two ways in which libevent 2.1 cuts off an answer that it has begun to send.
+/// Mends two ways in which libevent, 2.1 and 2.2 alike, cuts off an answer that it has begun to send.
 void see_through(bufferevent* stream) {
     // It goes on reading, and takes the client's silence for a timeout. Writing has its own.
     bufferevent_disable(stream, EV_READ);
@@ -124,13 +126,16 @@ Http::Http(io::Loop& loop, std::function<void(const CallPtr&)> handler)
     : loop_(loop),
       handler_(std::move(handler)),
       server_(evhttp_new(loop.base())),
-      enrol_timer_(loop,
-                   [this] {
-                       enrol();
-                       drop_overfull();
-                   }),
-      pause_timer_(loop, [this] { evconnlistener_enable(evhttp_bound_socket_get_listener(socket_)); }) {
-    if (server_ == nullptr) throw std::bad_alloc();
+      tend_(event_new(
+                loop.base(), -1, 0,
+                [](evutil_socket_t, short, void* self) {
+                    static_cast<Http*>(self)->enrol();
+                    static_cast<Http*>(self)->drop_overfull();
+                },
+                this),
+            event_free),
+      pause_timer_(loop, [this] { set_accepting(true); }) {
+    if (server_ == nullptr || !tend_) throw std::bad_alloc();
     evhttp_set_allowed_methods(server_, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_POST);
     evhttp_set_max_body_size(server_, max_body);
     evhttp_set_max_headers_size(server_, max_headers);
@@ -155,12 +160,22 @@ void Http::bind(const std::optional<Endpoint>& address) {
     socket_ = evhttp_accept_socket_with_handle(server_,
                                                io::listen_on(address->address, address->port, "").release());
     if (socket_ == nullptr) throw std::bad_alloc();
-    on_accept_error() = [this] {
-        evconnlistener_disable(evhttp_bound_socket_get_listener(socket_));
-        pause_timer_.start(500ms);
-    };
+    on_accept_error() = [this] { pause_accepting(errno); };
     evconnlistener_set_error_cb(evhttp_bound_socket_get_listener(socket_),
                                 [](evconnlistener*, void*) { on_accept_error()(); });
+}
+
+void Http::set_accepting(bool on) {
+    if (socket_ == nullptr) return;
+    (on ? evconnlistener_enable : evconnlistener_disable)(evhttp_bound_socket_get_listener(socket_));
+}
+
+// Out of descriptors, the socket stays readable, and the loop would spin on it.
+void Http::pause_accepting(int failure) {
+    if (log_.admits(log::Level::warning, loop_.now()))
+        log::write(log::Level::warning, "http: cannot accept a client: {}", error_text(failure));
+    set_accepting(false);
+    pause_timer_.start(500ms);
 }
 
 void Http::listen(const std::optional<config::Http>& settings) {
@@ -195,30 +210,41 @@ void Http::listen(const std::optional<config::Http>& settings) {
 }
 
 bufferevent* Http::accept() {
+    // libevent 2.2 leaves it to the stream to close the socket, and so does 2.1 if the stream has this
+    // option.
     bufferevent* stream =
         tls_ ? bufferevent_openssl_socket_new(loop_.base(), -1, SSL_new(tls_->get()),
                                               BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE)
-             : bufferevent_socket_new(loop_.base(), -1, 0);
+             : bufferevent_socket_new(loop_.base(), -1, BEV_OPT_CLOSE_ON_FREE);
     if (stream == nullptr) std::abort();  // libevent would go on without TLS
     // libevent reads a chunk's size line without limit. Not by a watermark, at which it loops for ever.
     evbuffer_add_cb(
         bufferevent_get_input(stream),
         [](evbuffer* input, const evbuffer_cb_info*, void* self) {
-            if (evbuffer_get_length(input) > max_input) static_cast<Http*>(self)->enrol_timer_.soon();
+            if (evbuffer_get_length(input) > max_input) static_cast<Http*>(self)->tend_soon();
         },
         this);
     bufferevent_incref(stream);
     accepted_.push_back(stream);
-    enrol_timer_.soon();
+    // One connection for each turn of the loop. Otherwise a crowd that has waited would take a descriptor
+    // each, and push the first of them out before their requests are read.
+    set_accepting(false);
+    tend_soon();
     return stream;
 }
+
+// libevent runs an active event before it polls again, and so before it reads from a new connection.
+void Http::tend_soon() { event_active(tend_.get(), 0, 0); }
 
 // libevent 2.1 neither limits connections nor announces them. But once it has made one, that is the argument
 // of the stream's callbacks.
 void Http::enrol() {
+    if (!accepted_.empty()) set_accepting(true);
     for (bufferevent* stream : std::exchange(accepted_, {})) {
         void* argument = nullptr;
         bufferevent_getcb(stream, nullptr, nullptr, nullptr, &argument);
+        // If libevent could not watch the socket, it has closed it, and the stream must not do so again.
+        if (argument == nullptr) bufferevent_setfd(stream, -1);
         bufferevent_decref(stream);
         if (argument == nullptr) continue;
         auto* handle = static_cast<evhttp_connection*>(argument);
@@ -274,7 +300,6 @@ void Http::serve(evhttp_request* request) {
     const auto call = std::make_shared<Call>(request);
     const auto connection =
         std::ranges::find(connections_, evhttp_request_get_connection(request), &Connection::handle);
-    if (connection == connections_.end()) return call->reply(error(503, "try again"));
     connection->call = call;
     connections_.splice(connections_.end(), connections_, connection);
     drop_slow_readers();

@@ -8,10 +8,12 @@
 #include <string>
 #include <vector>
 
+#include "base/log.h"
 #include "io/loop.h"
 #include "io/tls.h"
 
 struct bufferevent;
+struct event;
 struct evhttp;
 struct evhttp_bound_socket;
 struct evhttp_connection;
@@ -83,7 +85,10 @@ private:
     };
 
     void bind(const std::optional<Endpoint>& address);
+    void set_accepting(bool on);
+    void pause_accepting(int failure);
     bufferevent* accept();
+    void tend_soon();
     void enrol();
     void drop_overfull();
     void drop_slow_readers();
@@ -98,8 +103,11 @@ private:
     std::optional<io::TlsContext> tls_;
     std::vector<bufferevent*> accepted_;
     std::list<Connection> connections_;  // the least recently used first
-    Timer enrol_timer_;
+    /// Enrols and drops connections. A Timer would not do: a busy loop reads sockets before all timers have
+    /// run.
+    std::unique_ptr<event, void (*)(event*)> tend_;
     Timer pause_timer_;
+    log::Limiter log_{"HTTP connections"};
 };
 
 }  // namespace coilgate::web
