@@ -34,7 +34,8 @@ async function call(path, options, patience) {
     if (response.status === 401) location.reload();
     const text = await response.text();
     const data = response.headers.get('Content-Type')?.includes('json') ? JSON.parse(text) : null;
-    if (response.ok) return { data, etag: response.headers.get('ETag') ?? '' };
+    // A proxy marks the tag as weak on the answers that it compresses, and it is still the same version.
+    if (response.ok) return { data, etag: response.headers.get('ETag')?.replace(/^W\//, '') ?? '' };
     throw new ApiError(data?.error ?? `the gateway answered with status ${response.status}`,
       response.status, data?.problems);
   } catch (error) {

@@ -69,9 +69,9 @@ export function openEditor(part, edit) {
     busy = true;
     redraw();
     try {
-      const data = structuredClone(base.data);
-      prefix = edit.apply(data) ?? '';
-      await part.save(data, base.etag);
+      await part.save(base, (copy) => {
+        prefix = edit.apply(copy) ?? '';
+      });
       edit.done?.();
       if (isShowing(view)) closeDialog();
     } catch (error) {

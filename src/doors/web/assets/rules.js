@@ -4,12 +4,12 @@ import { h } from './dom.js';
 import { explainBox } from './explain.js';
 import { ago, capital, plural } from './format.js';
 import { actionOf, editPolicies, editRule, OPTIONS } from './rule-dialog.js';
-import { canEdit, notify, redraw, rules, state } from './store.js';
+import { canEdit, isSaving, notify, redraw, rules, state } from './store.js';
 import { badge, button, empty, figures, heading, iconButton, table, unavailable } from './widgets.js';
 
 /**
  * A new order waits here until it is saved, so that the steps on the way to it never apply to requests.
- * @type {{data: Rules, etag: string} | null}
+ * @type {{data: Rules, seen: import('./store.js').Version<Rules>} | null}
  */
 let reordered = null;
 
@@ -17,7 +17,7 @@ let reordered = null;
 function move(data, from, to) {
   const list = [...data.rules];
   list.splice(to, 0, ...list.splice(from, 1));
-  reordered = { data: { ...data, rules: list }, etag: reordered?.etag ?? rules.etag };
+  reordered = { data: { ...data, rules: list }, seen: reordered?.seen ?? { data, etag: rules.etag } };
   redraw();
 }
 
@@ -30,8 +30,15 @@ function dropOrder() {
 
 async function saveOrder() {
   if (!reordered) return;
+  const { data, seen } = reordered;
   try {
-    await rules.save(reordered.data, reordered.etag);
+    await rules.save(seen, (copy) => {
+      // Rules are known by their places, which hold only for the list that was seen.
+      if (JSON.stringify(copy.rules) !== JSON.stringify(seen.data.rules)) {
+        throw new ApiError('the rules have changed since they were moved', 412);
+      }
+      copy.rules = data.rules;
+    });
     dropOrder();
   } catch (error) {
     const problems = error instanceof ApiError ? error.problems.map(({ message }) => message) : [];
@@ -57,8 +64,9 @@ function ruleView(data, rule, index) {
       figures('options', Object.entries(options).filter(([option]) => option !== 'action')
         .map(([option, text]) => [OPTIONS[option]?.[0] ?? option, text]))),
     !state.session?.read_only && h('div.actions', null,
-      iconButton('up', `Move ${name} up`, () => move(data, index, index - 1), index === 0),
-      iconButton('down', `Move ${name} down`, () => move(data, index, index + 1), index === data.rules.length - 1),
+      iconButton('up', `Move ${name} up`, () => move(data, index, index - 1), isSaving() || index === 0),
+      iconButton('down', `Move ${name} down`, () => move(data, index, index + 1),
+        isSaving() || index === data.rules.length - 1),
       button('Edit', () => editRule(rule), { disabled: locked(), 'aria-label': `Edit ${name}` })));
 }
 
@@ -93,7 +101,8 @@ function listView(data) {
       : empty('No rules yet.'),
     policiesView(data),
     reordered && h('div.card.pending', null, h('strong', null, 'The new order does not apply yet.'),
-      button('Undo', dropOrder), button('Save order', saveOrder, { class: 'primary', disabled: !canEdit() })));
+      button('Undo', dropOrder),
+      button('Save order', saveOrder, { class: 'primary', disabled: !canEdit() || isSaving() })));
 }
 
 export function rulesPage() {

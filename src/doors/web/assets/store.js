@@ -50,6 +50,52 @@ export function notify(tone, text, details = []) {
   }, 4000);
 }
 
+/** Answers can overtake one another. This tells which of them are older than what the page knows. */
+class Turns {
+  constructor() {
+    this.asked = 0;
+    this.known = 0;
+  }
+
+  /** Call it before asking. @returns {() => boolean} to call with the answer: whether that is still news */
+  take() {
+    const turn = ++this.asked;
+    return () => {
+      if (turn < this.known) return false;
+      this.known = turn;
+      return true;
+    };
+  }
+
+  /** Makes every answer that is on its way old. */
+  outdate() {
+    this.known = ++this.asked;
+  }
+}
+
+const refreshes = new Turns();
+
+/** Saves go one at a time, as each needs the version of the file that the one before has made. */
+const saves = {
+  /** @type {Promise<unknown>} */
+  queue: Promise.resolve(),
+  waiting: 0,
+  /** The ETag that the last save returned. */
+  etag: '',
+  /** @type {Set<string>} the ETags from which nothing but this page's own saves has led to that one */
+  earlier: new Set(),
+};
+
+/** Whether a save is under way, so that the page may still show what was there before. */
+export function isSaving() {
+  return saves.waiting > 0;
+}
+
+/**
+ * @template T
+ * @typedef {{data: T, etag: string}} Version
+ */
+
 /**
  * What a page shows besides the diagnostics: a view of the configuration file, or the points.
  * @template T
@@ -64,23 +110,62 @@ export class Part {
     this.data = null;
     this.etag = '';
     this.error = '';
-    this.loads = 0;
+    this.loads = new Turns();
   }
 
   async load() {
-    const turn = ++this.loads;
+    const isNews = this.loads.take();
     try {
       const { data, etag } = await get(this.readPath);
-      if (turn === this.loads) Object.assign(this, { data, etag, error: '' });
+      if (isNews()) Object.assign(this, { data, etag, error: '' });
     } catch (error) {
-      if (error instanceof ApiError && error.status) this.error = error.message;
+      if (error instanceof ApiError && error.status && isNews()) this.error = error.message;
     }
     redraw();
   }
 
-  /** @param {T} data @param {string} etag of the version that `data` was made from */
-  async save(data, etag) {
-    const reply = await post(this.writePath, data, { 'If-Match': etag });
+  /**
+   * Saves a change once the saves before it are done. The gateway refuses it if anyone else has changed the file.
+   * @param {Version<T>} seen what the user had before them
+   * @param {(copy: T) => void} change gets `seen`, or what this page's own saves have made of it since
+   */
+  async save(seen, change) {
+    const saved = saves.queue.then(async () => this.send(await this.afterOwnSaves(seen), change));
+    saves.queue = saved.catch(() => {});
+    saves.waiting++;
+    redraw();
+    try {
+      await saved;
+    } finally {
+      saves.waiting--;
+      redraw();
+    }
+  }
+
+  /**
+   * The gateway fills in and renumbers what it saves, so the content that belongs to a save's ETag has to be read.
+   * @private
+   * @param {Version<T>} seen
+   * @returns {Promise<Version<T>>}
+   */
+  async afterOwnSaves(seen) {
+    if (!saves.earlier.has(seen.etag)) return seen;
+    if (this.etag !== saves.etag) await this.load();
+    return this.data && this.etag === saves.etag ? { data: this.data, etag: this.etag } : seen;
+  }
+
+  /**
+   * @private
+   * @param {Version<T>} base @param {(copy: T) => void} change
+   */
+  async send(base, change) {
+    const data = structuredClone(base.data);
+    change(data);
+    const reply = await post(this.writePath, data, { 'If-Match': base.etag });
+    if (base.etag !== saves.etag) saves.earlier.clear();
+    saves.earlier.add(base.etag);
+    saves.etag = reply.etag;
+    for (const turns of [routing.loads, rules.loads, refreshes]) turns.outdate();
     await Promise.all([routing.load(), rules.load(), refresh()]);
     /** @type {Problem[]} */
     const warnings = reply.data.warnings ?? [];
@@ -96,13 +181,13 @@ export const rules = new Part('/api/rules', '/api/rules');
 export const points = new Part('/api/points', '', 1);
 
 async function refresh() {
+  const isNews = refreshes.take();
   try {
     if (!state.session || state.failure) state.session = (await get('/api/session')).data;
-    state.diagnostics = (await get('/get_routing_diagnostics')).data;
-    state.received = Date.now();
-    state.failure = '';
+    const { data } = await get('/get_routing_diagnostics');
+    if (isNews()) Object.assign(state, { diagnostics: data, received: Date.now(), failure: '' });
   } catch (error) {
-    state.failure = messageOf(error);
+    if (isNews()) state.failure = messageOf(error);
   }
   redraw();
 }

@@ -101,7 +101,9 @@ async function flip(data, member) {
     return;
   }
   try {
-    await routing.save({ ...data, [member]: !data[member] }, routing.etag);
+    await routing.save({ data, etag: routing.etag }, (copy) => {
+      copy[member] = !data[member];
+    });
   } catch (error) {
     const problems = error instanceof ApiError ? error.problems.map(({ message }) => message) : [];
     notify('bad', 'Not switched', problems.length ? problems : [messageOf(error)]);
