@@ -274,7 +274,12 @@ void Http::drop_slow_readers() {
     for (auto next = connections_.begin(); total > most_unread && std::next(next) != connections_.end();) {
         evhttp_connection* handle = next++->handle;
         total -= unread(handle);
-        if (unread(handle) > 0) evhttp_connection_free(handle);
+        if (unread(handle) == 0) continue;
+        // libevent would free the answer only later in this turn, after the next one has been made.
+        evbuffer* output = bufferevent_get_output(evhttp_connection_get_bufferevent(handle));
+        evbuffer_unfreeze(output, 1);
+        evbuffer_drain(output, unread(handle));
+        evhttp_connection_free(handle);
     }
 }
 
