@@ -209,10 +209,18 @@ void Client::subscribed(int id, std::string_view refusal) {
                    host_and_port(settings_->host, settings_->port), client_id_,
                    shared(settings_->request_topic));
     }
-    if (!connection_->publish({status_topic_, "online", true})) ++unconfirmed_;
+    announced_ = false;
     if (owner_ != nullptr) owner_->connected();
+    announce();
     if (inbox_ != nullptr) inbox_->connected();
     pump_timer_.soon();
+}
+
+void Client::announce() {
+    if (announced_ || leaving_ || (owner_ != nullptr && owner_->catching_up())) return;
+    announced_ = true;
+    if (!connection_->publish({status_topic_, "online", true})) ++unconfirmed_;
+    if (owner_ != nullptr) owner_->announced();
 }
 
 void Client::closed(const std::string& reason) {
@@ -279,6 +287,7 @@ void Client::pump() {
         const auto message = owner_->next();
         owner_has_more_ = message.has_value();
         if (message) hand_over(*message, now);
+        announce();
     }
     if (!leaving_ || !outbox_.empty() || unconfirmed_ > 0) return;
     state_ = State::away;

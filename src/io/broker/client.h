@@ -22,6 +22,11 @@ public:
     /// What to publish next, if anything. It is asked only as fast as the broker takes it, so nothing piles
     /// up.
     virtual std::optional<Outgoing> next() = 0;
+    /// Whether next() has yet to replace what the broker retains from before this connection. The status
+    /// `online` waits for that, since it vouches for those topics.
+    virtual bool catching_up() const { return false; }
+    /// The status `online` has been published.
+    virtual void announced() {}
 
 protected:
     ~TopicOwner() = default;
@@ -64,6 +69,9 @@ public:
     /// The topic owner outlives its use here.
     void set_topic_owner(TopicOwner* owner) { owner_ = owner; }
     void set_owner_filters(std::vector<std::string> filters);
+    /// Subscribes the topic owner, while online, for this connection. Unlike its filters this is not shared
+    /// with other gateways, so the broker sends what it retains. A refusal is only logged.
+    void listen(const std::string& filter) { subscribing_[connection_->subscribe(filter)] = filter; }
     /// The topic owner has something to publish.
     void wake() { pump_timer_.soon(); }
 
@@ -84,6 +92,7 @@ public:
     /// Why it is not online.
     const std::string& trouble() const { return trouble_; }
     const std::string& status_topic() const { return status_topic_; }
+    const std::string& client_id() const { return client_id_; }
 
 private:
     enum class State : std::uint8_t { away, connecting, online };
@@ -94,6 +103,7 @@ private:
     void retry(const std::string& reason);
     void on_timer();
     void pump();
+    void announce();
     void sign_off();
     std::string shared(const std::string& filter) const;
     void subscribe(const std::string& filter);
@@ -115,6 +125,7 @@ private:
     std::map<int, std::string> subscribing_;
     bool accepted_ = false;
     bool owner_has_more_ = false;
+    bool announced_ = false;  // `online` has been published on this connection
     std::minstd_rand random_{std::random_device{}()};
     std::string random_id_;
     std::optional<config::Mqtt> settings_;
