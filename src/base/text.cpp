@@ -30,18 +30,58 @@ std::size_t printable_length(std::string_view text) {
     return code >= least && code <= 0x10FFFF && !surrogate ? length : 0;
 }
 
+/// The letters that must be added, dropped, replaced or swapped with their neighbour to turn `a` into `b`.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
     std::vector<std::size_t> row(b.size() + 1);
     std::iota(row.begin(), row.end(), 0);
-    for (const char letter : a) {
-        std::size_t diagonal = row[0]++;
-        for (std::size_t j = 1; j < row.size(); ++j) {
-            const std::size_t replace = diagonal + (letter == b[j - 1] ? 0 : 1);
-            diagonal = row[j];
-            row[j] = std::min({replace, row[j] + 1, row[j - 1] + 1});
+    std::vector<std::size_t> above = row;
+    std::vector<std::size_t> two_above = row;
+    for (std::size_t i = 1; i <= a.size(); ++i) {
+        two_above.swap(above);
+        above.swap(row);
+        row[0] = i;
+        for (std::size_t j = 1; j <= b.size(); ++j) {
+            row[j] = std::min({above[j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1), above[j] + 1, row[j - 1] + 1});
+            if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+                row[j] = std::min(row[j], two_above[j - 2] + 1);
         }
     }
     return row.back();
+}
+
+/// In lower case, with '_' between its words, and without the dashes of a flag.
+std::string comparable(std::string_view name) {
+    const std::string lowered = lower(name.substr(0, longest_quote));
+    std::string joined;
+    for (const std::string_view word : words(lowered, "-_ "))
+        joined.append(joined.empty() ? "" : "_").append(word);
+    return joined;
+}
+
+std::string digits_of(std::string name) {
+    std::erase_if(name, [](char c) { return c < '0' || c > '9'; });
+    return name;
+}
+
+/// How many slips of the hand turn one name into the other, if they are few for names of that length.
+std::optional<std::size_t> slips_between(const std::string& a, const std::string& b) {
+    // Another number is another thing: int8 is no misspelt int16.
+    const std::string a_digits = digits_of(a);
+    const std::string b_digits = digits_of(b);
+    if (!a_digits.empty() && !b_digits.empty() && a_digits != b_digits) return std::nullopt;
+    const std::size_t length = std::max(a.size(), b.size());
+    const std::size_t allowed = length < 3 ? 0 : length < 7 ? 1 : length < 15 ? 2 : 3;
+    if (length - std::min(a.size(), b.size()) > allowed) return std::nullopt;
+    const std::size_t slips = edit_distance(a, b);
+    return slips <= allowed ? std::optional(slips) : std::nullopt;
+}
+
+/// Whether `part` is a good piece of `name`: its start, or whole words of it.
+bool abbreviates(const std::string& part, const std::string& name) {
+    if (part.size() < 4 || part.size() * 3 < name.size()) return false;
+    const bool cuts_number = !digits_of(part).empty() && digits_of(part) != digits_of(name);
+    return (name.starts_with(part) && !cuts_number) ||
+           ('_' + name + '_').find('_' + part + '_') != std::string::npos;
 }
 
 }  // namespace
@@ -147,21 +187,22 @@ std::string quote(std::string_view text) {
 }
 
 std::string suggest(std::string_view text, std::span<const std::string_view> candidates) {
-    const std::string wanted = lower(text.substr(0, longest_quote));
-    std::string_view best;
+    const std::string wanted = comparable(text);
+    if (wanted.find_first_not_of("0123456789._") == std::string::npos) return "";
+    std::optional<std::string_view> best;
     std::size_t least = SIZE_MAX;
+    std::vector<std::string_view> abbreviated;
     for (const std::string_view candidate : candidates) {
-        const std::string name = lower(candidate.substr(0, longest_quote));
-        std::size_t distance = edit_distance(wanted, name) * 2;
-        // "baud" is nearer to "baudrate" than its four missing letters say.
-        if (wanted.size() >= 3 && name.find(wanted) != std::string::npos)
-            distance = std::min<std::size_t>(distance, 3);
-        if (distance < least) {
-            least = distance;
+        const std::string name = comparable(candidate);
+        if (abbreviates(wanted, name)) abbreviated.push_back(candidate);
+        if (const auto slips = slips_between(wanted, name); slips && *slips < least) {
+            least = *slips;
             best = candidate;
         }
     }
-    return candidates.empty() ? "" : fmt::format("; did you mean {}?", quote(best));
+    // A piece of several names says nothing about which was meant.
+    if (!best && abbreviated.size() == 1) best = abbreviated[0];
+    return best ? fmt::format("; did you mean {}?", quote(*best)) : "";
 }
 
 std::string error_text(int error) {

@@ -7,6 +7,7 @@
 #include "cli/commands.h"
 #include "cli/import_command.h"
 #include "cli/tools/commands.h"
+#include "config/edit/edit.h"
 #include "doors/web/password.h"
 
 namespace coilgate::cli {
@@ -32,6 +33,11 @@ constexpr std::array explain_flags{
     Flag{"peer", 0, "NAME", "the peer that asks"},
 };
 
+int print_schema(const Arguments&) {
+    fmt::print("{}", edit::schema_json());
+    return 0;
+}
+
 std::vector<Command> subcommands() {
     std::vector<Command> commands{
         {"check", "", "Checks the configuration, and prints every problem.", check_flags, check},
@@ -47,6 +53,11 @@ std::vector<Command> subcommands() {
         {"fingerprint", "",
          "Prints the fingerprint by which peers know this gateway. Makes its key if need be.", check_flags,
          fingerprint},
+        {"schema",
+         "",
+         "Prints every option and profile key, with its limits and default, as JSON.",
+         {},
+         print_schema},
     };
     commands.push_back(import_command());
 #if COILGATE_WEB

@@ -18,29 +18,59 @@ std::optional<IpAddress> bacnet_host(V v) {
     return address->is_unspecified() ? std::nullopt : address;
 }
 
-std::string short_text(V v, std::size_t longest) {
+std::string short_text(V v) {
+    const std::uint32_t longest = v.declared().max;
     if (v.text().size() > longest) throw BadInput(fmt::format("it has more than {} bytes", longest));
     return v.plain_text();
 }
 
-std::uint16_t word_in(V v, std::uint16_t min, std::uint16_t max) {
-    return static_cast<std::uint16_t>(v.number(min, max));
-}
-
-constexpr auto bacnet_options = std::to_array<Option<Bacnet>>({
-    {"host", [](Bacnet& b, V v) { b.host = bacnet_host(v); }},
-    {"port", [](Bacnet& b, V v) { b.port = v.port(); }},
-    {"interface", [](Bacnet& b, V v) { b.interface = short_text(v, 15); }},
-    {"device_instance", [](Bacnet& b, V v) { b.device_instance = v.number(0, profile::last_bacnet_device); }},
-    {"name", [](Bacnet& b, V v) { b.name = short_text(v, 128); }, may_be_empty},
-    {"delimiter", [](Bacnet& b, V v) { b.delimiter = short_text(v, 8); }},
-    {"virtual_network", [](Bacnet& b, V v) { b.virtual_network = word_in(v, 1, 65534); }},
-    {"vendor_id", [](Bacnet& b, V v) { b.vendor_id = word_in(v, 0, 65535); }},
-    {"read_only", [](Bacnet& b, V v) { b.read_only = v.boolean(); }},
-    {"deadline", [](Bacnet& b, V v) { b.deadline = std::chrono::milliseconds(v.number(1, 10'000)); }},
-    {"retry_window", [](Bacnet& b, V v) { b.retry_window = v.duration(); }},
-    {"policy", [](Bacnet& b, V v) { b.policy = v.action(); }},
-});
+using BacnetOption = Option<Bacnet>;
+constexpr std::array bacnet_options{
+    BacnetOption::number<&Bacnet::device_instance>("device_instance", 0, profile::last_bacnet_device,
+                                                   "Unique in the whole BACnet site")
+        .required()
+        .synonyms("device_id id"),
+    BacnetOption::text<short_text, &Bacnet::name>("name",
+                                                  "The name of the Device object, which must be unique too")
+        .longest(128)
+        .by_default("`Coilgate INSTANCE`")
+        .may_be_empty(),
+    BacnetOption::parsed<bacnet_host, &Bacnet::host>(
+        "host", ValueType::host,
+        "One of this machine's IPv4 addresses; broadcasts on its network are heard too")
+        .by_default("all addresses")
+        .synonyms("ip ipaddr address bind listen"),
+    BacnetOption::text<short_text, &Bacnet::interface>("interface",
+                                                       "Listens on this interface only; it must exist")
+        .longest(longest_interface_name)
+        .by_default("without a `host`, `default_interface`")
+        .synonyms("iface ifname"),
+    BacnetOption::number<&Bacnet::port>("port", 1, 65535, "The UDP port"),
+    BacnetOption::text<short_text, &Bacnet::delimiter>("delimiter", "Between the parts of an object's name")
+        .longest(8)
+        .advanced()
+        .synonyms("separator"),
+    BacnetOption::number<&Bacnet::virtual_network>(
+        "virtual_network", 1, 65534,
+        "Makes each device a virtual device on that network, which is unique in the site")
+        .advanced()
+        .see("bacnet.md#virtual-devices"),
+    BacnetOption::number<&Bacnet::vendor_id>(
+        "vendor_id", 0, 65535,
+        "The project has no vendor identifier of its own, so the default is a placeholder")
+        .advanced(),
+    BacnetOption::flag<&Bacnet::read_only>("read_only", "Refuses every write"),
+    BacnetOption::policy<&Bacnet::policy>("For writes that no rule matches"),
+    BacnetOption::number<&Bacnet::deadline>(
+        "deadline", 1, 10'000,
+        "A write that has waited so long is not sent; keep it within the clients' APDU timeout")
+        .advanced()
+        .synonyms("timeout"),
+    BacnetOption::time<&Bacnet::retry_window>(
+        "retry_window", 0, "For how long after its answer a write is known when it comes again")
+        .advanced()
+        .see("bacnet.md#retries"),
+};
 
 /// Points that one warning is about.
 class PointList {
@@ -159,7 +189,7 @@ void read_bacnet(SectionReader& reader, Draft& draft) {
     Bacnet bacnet;
     reader.read(bacnet_options, bacnet);
     const bool enabled = reader.finish();
-    if (reader.intact() && enabled) reader.require("device_instance");
+    if (reader.intact() && enabled) reader.check_required();
     if (bacnet.name.empty()) bacnet.name = "Coilgate " + std::to_string(bacnet.device_instance);
     draft.bacnet.push_back({std::move(bacnet), &reader.section(), enabled, reader.intact()});
 }

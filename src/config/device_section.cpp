@@ -11,22 +11,37 @@
 namespace coilgate::config {
 namespace {
 
-using V = const Value&;
+constexpr std::array profile_options{
+    Option<DeviceSection>::text<&Value::word, &DeviceSection::profile>(
+        "profile",
+        "A path, or the name of a profile in `profile_dir` or of a shipped one; a reload reads it again")
+        .required()
+        .synonyms("model template")
+        .see("profiles.md#shipped-profiles"),
+};
 
-constexpr auto device_options = std::to_array<Option<DeviceSection>>({
-    {"unit", [](DeviceSection& d, V v) { d.device.unit = v.unit(); }},
-    {"profile", [](DeviceSection& d, V v) { d.profile = v.word(); }},
-    {"policy", [](DeviceSection& d, V v) { d.device.policy = v.action(); }},
-    {"bacnet_block",
-     [](DeviceSection& d, V v) {
-         d.device.bacnet.block = static_cast<std::uint16_t>(v.number(1, profile::last_bacnet_block));
-         d.device.bacnet.pinned = true;
-     }},
-    {"bacnet_device_instance",
-     [](DeviceSection& d, V v) {
-         d.device.bacnet.device_instance = v.number(0, profile::last_bacnet_device);
-     }},
-});
+void pin_block(Device& device, const Value&) { device.bacnet.pinned = true; }
+
+using DeviceOption = Option<Device>;
+constexpr std::array device_options{
+    DeviceOption::number<&Device::unit>(
+        "unit", 0, 255, "A logical ID; if that unit is switched off, the device is left out, with a warning")
+        .required()
+        .synonyms("slave slave_id unit_id id address"),
+    DeviceOption::policy<&Device::policy>("For writes that no rule matches"),
+    DeviceOption::number<&Device::bacnet, &BacnetDevice::block>(
+        "bacnet_block", 1, profile::last_bacnet_block,
+        "Numbers its BACnet objects; it must be given for writes over BACnet")
+        .then(pin_block)
+        .by_default("its position among the `device` sections")
+        .advanced()
+        .see("bacnet.md#numbers-and-names"),
+    DeviceOption::number<&Device::bacnet, &BacnetDevice::device_instance>(
+        "bacnet_device_instance", 0, profile::last_bacnet_device, "Its instance as a virtual device")
+        .by_default("the gateway's `device_instance` plus the block")
+        .advanced()
+        .see("bacnet.md#virtual-devices"),
+};
 
 /// Reports the profile's problems at the option that names it.
 LoadedProfile load(const Drafted<DeviceSection>& drafted, const Config& config, Problems& problems) {
@@ -103,15 +118,15 @@ void check_topics(const Device& device, const Mqtt& mqtt, unsigned line, Problem
 
 void read_device(SectionReader& reader, Draft& draft) {
     DeviceSection device{.device = {.name = reader.section().name}};
-    reader.read(device_options, device);
+    reader.read(profile_options, device);
+    reader.read(device_options, device.device);
     DeviceKeys checked_only;
-    read_device_keys(reader, checked_only);
+    read_device_keys(reader, checked_only, {.inherited = "the profile's"});
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
         if (device.device.name.empty())
             reader.error("", "a device needs a name, as in: config device 'meter'");
-        reader.require("unit");
-        reader.require("profile");
+        reader.check_required();
     }
     draft.devices.push_back({std::move(device), &reader.section(), enabled, reader.intact()});
 }

@@ -22,15 +22,31 @@ void allow_hosts(Http& http, V v) {
     }
 }
 
-constexpr auto http_options = std::to_array<Option<Http>>({
-    {"host", [](Http& h, V v) { h.address.address = own_address(v); }},
-    {"port", [](Http& h, V v) { h.address.port = v.port(); }},
-    {"password_hash", [](Http& h, V v) { h.password = PasswordHash::parse(v.word()); }},
-    {"cert_path", [](Http& h, V v) { h.tls.cert_path = v.path(); }},
-    {"key_path", [](Http& h, V v) { h.tls.key_path = v.path(); }},
-    {"allow_host", allow_hosts, listable},
-    {"policy", [](Http& h, V v) { h.policy = v.action(); }},
-});
+PasswordHash password_hash(V v) { return PasswordHash::parse(v.word()); }
+
+using HttpOption = Option<Http>;
+constexpr std::array http_options{
+    HttpOption::parsed<own_address, &Http::address, &Endpoint::address>(
+        "host", ValueType::host, "An IP address; `0.0.0.0` for all of IPv4")
+        .synonyms("ip ipaddr address bind listen"),
+    HttpOption::number<&Http::address, &Endpoint::port>("port", 1, 65535, "Where it listens"),
+    HttpOption::text<password_hash, &Http::password>(
+        "password_hash",
+        "From `coilgate passwd`; without it the server is read-only, and `host` must be a loopback address")
+        .secret()
+        .synonyms("password passwd"),
+    HttpOption::path<&Http::tls, &Tls::cert_path>("cert_path", "The certificate, which turns on HTTPS")
+        .needs("key_path")
+        .synonyms("cert certfile cert_file certificate"),
+    HttpOption::path<&Http::tls, &Tls::key_path>("key_path", "Its key")
+        .needs("cert_path")
+        .synonyms("key keyfile key_file"),
+    HttpOption::custom("allow_host", ValueType::text, allow_hosts,
+                       "A `list` of further host names that browsers may reach it by")
+        .list()
+        .advanced(),
+    HttpOption::policy<&Http::policy>("For test requests that no rule matches"),
+};
 
 }  // namespace
 
@@ -59,8 +75,7 @@ void read_http(SectionReader& reader, Draft& draft) {
     reader.read(http_options, http);
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
-        if (reader.has("cert_path")) reader.require("key_path");
-        if (reader.has("key_path")) reader.require("cert_path");
+        reader.check_needs();
         const IpAddress& address = http.address.address;
         if (!http.password && !Cidr::parse("127.0.0.0/8").contains(address) &&
             !Cidr::parse("::1").contains(address)) {

@@ -8,40 +8,48 @@
 namespace coilgate::config {
 namespace {
 
-struct SectionType {
-    std::string_view name;
-    void (*read)(SectionReader&, Draft&);
-};
-
-constexpr auto section_types = std::to_array<SectionType>({
-    {"gateway", read_gateway},
-    {"mqtt", read_mqtt},
-    {"http", read_http},
-    {"bacnet", read_bacnet},
-    {"listener", read_listener},
-    {"link", read_link},
-    {"serial_gateway", read_serial_gateway},
-    {"unit", read_unit},
-    {"device", read_device},
-    {"peer", read_peer},
-    {"rule", read_rule},
+constexpr auto loaders = std::to_array<SectionLoader>({
+    {{"gateway", SectionType::one, false, "The program as a whole"},
+     read_gateway,
+     "global globals general main settings"},
+    {{"link", SectionType::named, true, "A way to reach devices"}, read_link, "bus serial connection"},
+    {{"listener", SectionType::named, true, "A door for Modbus masters"}, read_listener, "server master"},
+    {{"serial_gateway", SectionType::many, false, "An RTU link as openmmg writes it"}, read_serial_gateway},
+    {{"unit", SectionType::many, true, "Maps the unit IDs that masters use to devices"}, read_unit, "slave"},
+    {{"mqtt", SectionType::one, false, "The broker"}, read_mqtt, "broker"},
+    {{"http", SectionType::one, false, "The pages and the API"}, read_http, "web https"},
+    {{"bacnet", SectionType::one, false, "Serves the points over BACnet/IP"}, read_bacnet},
+    {{"device", SectionType::named, false, "Polls the points of a profile on a unit"}, read_device},
+    {{"peer", SectionType::named, false, "Another gateway that may use this one's units"}, read_peer},
+    {{"rule", SectionType::many, false, "Allows or denies the requests that it matches"},
+     read_rule,
+     "acl filter"},
 });
 
-void read_section(const Section& section, const Source& source, Draft& draft) {
+std::string suggest_section(std::string_view type) {
     std::vector<std::string_view> names;
-    for (const SectionType& type : section_types) {
-        names.push_back(type.name);
-        if (type.name != section.type) continue;
+    for (const SectionLoader& loader : loaders) {
+        if (is_synonym(type, loader.synonyms)) return did_you_mean(loader.type.name);
+        names.push_back(loader.type.name);
+    }
+    return suggest(type, names);
+}
+
+void read_section(const Section& section, const Source& source, Draft& draft) {
+    for (const SectionLoader& loader : loaders) {
+        if (loader.type.name != section.type) continue;
         SectionReader reader(section, source);
-        return type.read(reader, draft);
+        return loader.read(reader, draft);
     }
     source.problems.error(section.line, fmt::format("unknown section type {}{}", quote(section.type),
-                                                    suggest(section.type, names)));
+                                                    suggest_section(section.type)));
 }
 
 Loaded unreadable(const BadInput& error) { return {std::nullopt, {{true, 0, error.what()}}}; }
 
 }  // namespace
+
+std::span<const SectionLoader> section_loaders() { return loaders; }
 
 std::string default_path() {
     const std::string openwrt = "/etc/config/coilgate";
@@ -73,21 +81,6 @@ Loaded load_text(std::string_view bytes, const std::string& path) {
     }
     Config config = cross_check(draft, problems);
     return {problems.errors() == 0 ? std::optional(std::move(config)) : std::nullopt, problems.by_line()};
-}
-
-std::map<std::string_view, std::vector<std::string_view>> known_options() {
-    const Section empty;
-    const std::string path;
-    Problems problems;
-    const Source source{path, problems};
-    Draft draft;
-    std::map<std::string_view, std::vector<std::string_view>> options;
-    for (const SectionType& type : section_types) {
-        SectionReader reader(empty, source);
-        type.read(reader, draft);
-        options[type.name] = reader.names();
-    }
-    return options;
 }
 
 std::string describe(const Problem& problem, const std::string& path) {

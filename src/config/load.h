@@ -1,6 +1,5 @@
 #pragma once
 
-#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -23,9 +22,6 @@ Loaded load_file(const std::string& path);
 
 /// `bytes` as the content of the file at `path`, which relative paths start from.
 Loaded load_text(std::string_view bytes, const std::string& path);
-
-/// Every section type, with the options that it takes.
-std::map<std::string_view, std::vector<std::string_view>> known_options();
 
 /// "FILE:LINE: error: TEXT", as compilers write it.
 std::string describe(const Problem& problem, const std::string& path);

@@ -1,4 +1,4 @@
-// The `mqtt` section, and the TLS options that it shares with links and listeners.
+// The `mqtt` section.
 #include <array>
 
 #include "config/sections.h"
@@ -8,27 +8,6 @@ namespace coilgate::config {
 namespace {
 
 using V = const Value&;
-
-TlsVersion tls_version(V v) {
-    const int minor = v.choice<int>({{"tlsv1.2", 2}, {"tlsv1.3", 3}, {"tlsv1.1", 1}, {"tlsv1", 0}});
-    if (minor < 2) v.warn("versions before 1.2 are not safe; using tlsv1.2");
-    return minor == 3 ? TlsVersion::v1_3 : TlsVersion::v1_2;
-}
-
-void read_verify(Tls& tls, V v) {
-    tls.verify = v.boolean();
-    if (!tls.verify)
-        v.warn("the other end's certificate is not checked, so anyone on the path can pose as it");
-}
-
-constexpr auto tls_options = std::to_array<Option<Tls>>({
-    {"ca_cert_path", [](Tls& t, V v) { t.ca_cert_path = v.path(); }, tls_only},
-    {"cert_path", [](Tls& t, V v) { t.cert_path = v.path(); }, tls_only},
-    {"key_path", [](Tls& t, V v) { t.key_path = v.path(); }, tls_only},
-    {"tls_version", [](Tls& t, V v) { t.version = tls_version(v); }, tls_only},
-    {"verify", read_verify, tls_only},
-    {"verify_ca_cert", read_verify, tls_only},
-});
 
 std::string topic(V v) {
     check_topic(v.text());
@@ -42,17 +21,27 @@ std::string filter(V v) {
     return v.text();
 }
 
+void allow_response_topic(Mqtt& mqtt, V v) { mqtt.allow_response_topic.push_back(filter(v)); }
+
 /// The length is a field of 16 bits.
-const std::string& fitting(const std::string& text) {
-    if (text.size() > 65535) throw BadInput("MQTT carries at most 65535 bytes here");
-    return text;
+constexpr std::uint32_t longest_login = 65535;
+
+const std::string& fitting(V v) {
+    if (v.text().size() > v.declared().max)
+        throw BadInput(fmt::format("MQTT carries at most {} bytes here", v.declared().max));
+    return v.text();
+}
+
+std::string login_name(V v) {
+    v.plain_text();
+    return fitting(v);
 }
 
 /// MQTT takes any bytes here, but odd ones most likely come from a file in a Windows code page.
 std::string password(V v) {
     if (printable(v.text()) != v.text())
         v.warn("it is not printable UTF-8; if the login fails, save the file as UTF-8");
-    return v.text();
+    return fitting(v);
 }
 
 std::string one_level(V v) {
@@ -61,40 +50,84 @@ std::string one_level(V v) {
     return topic(v);
 }
 
-std::chrono::seconds keepalive(V v) {
-    const std::chrono::seconds given(v.number(0, 65535));
-    if (given == 0s || given >= 5s) return given;
+void raise_keepalive(Mqtt& mqtt, V v) {
+    if (mqtt.keepalive == 0s || mqtt.keepalive >= 5s) return;
     v.warn("libmosquitto takes no less than 5 seconds; using 5");
-    return 5s;
+    mqtt.keepalive = 5s;
 }
 
-MqttProtocol protocol(V v) {
-    using enum MqttProtocol;
-    return v.choice<MqttProtocol>({{"3.1", v3_1}, {"3.1.1", v3_1_1}, {"5", v5}, {"5.0", v5}});
-}
-
-constexpr auto mqtt_options = std::to_array<Option<Mqtt>>({
-    {"host", [](Mqtt& m, V v) { m.host = v.host(); }},
-    {"port", [](Mqtt& m, V v) { m.port = v.port(); }},
-    {"keepalive", [](Mqtt& m, V v) { m.keepalive = keepalive(v); }},
-    {"username", [](Mqtt& m, V v) { m.username = fitting(v.plain_text()); }, may_be_empty},
-    {"password", [](Mqtt& m, V v) { m.password = fitting(password(v)); }, may_be_empty},
-    {"client_id", [](Mqtt& m, V v) { m.client_id = fitting(v.plain_text()); }, may_be_empty},
-    {"qos", [](Mqtt& m, V v) { m.qos = v.byte(0, 2); }},
-    {"request_qos", [](Mqtt& m, V v) { m.request_qos = v.byte(0, 2); }},
-    {"retain", [](Mqtt& m, V v) { m.retain = v.boolean(); }},
-    {"clean_session", [](Mqtt& m, V v) { m.clean_session = v.boolean(); }},
-    {"mqtt_protocol", [](Mqtt& m, V v) { m.protocol = protocol(v); }},
-    {"request_topic", [](Mqtt& m, V v) { m.request_topic = filter(v); }},
-    {"response_topic", [](Mqtt& m, V v) { m.response_topic = topic(v); }},
-    {"allow_response_topic", [](Mqtt& m, V v) { m.allow_response_topic.push_back(filter(v)); }, listable},
-    {"topic_prefix", [](Mqtt& m, V v) { m.topic_prefix = topic(v); }},
-    {"status_topic", [](Mqtt& m, V v) { m.status_topic = topic(v); }},
-    {"peer_topic", [](Mqtt& m, V v) { m.peer_topic = topic(v); }},
-    {"share_group", [](Mqtt& m, V v) { m.share_group = one_level(v); }, may_be_empty},
-    {"ha_discovery", [](Mqtt& m, V v) { m.ha_discovery = v.boolean(); }},
-    {"tls", [](Mqtt& m, V v) { m.use_tls = v.boolean(); }},
+constexpr auto mqtt_protocols = std::to_array<Choice>({
+    {"3.1", MqttProtocol::v3_1},
+    {"3.1.1", MqttProtocol::v3_1_1},
+    {"5", MqttProtocol::v5},
+    {"5.0", MqttProtocol::v5, Choice::tolerated},
 });
+
+using MqttOption = Option<Mqtt>;
+constexpr std::array mqtt_options{
+    MqttOption::host<&Mqtt::host>("host", "The broker").synonyms("broker server hostname address ip"),
+    MqttOption::number<&Mqtt::port>("port", 1, 65535,
+                                    "TLS does not change it, so most brokers then need 8883 written out"),
+    MqttOption::choice<&Mqtt::protocol>("mqtt_protocol", mqtt_protocols, "The version of MQTT")
+        .synonyms("version mqtt_version protocol_version"),
+    MqttOption::number<&Mqtt::keepalive>("keepalive", 0, 65535, "Between pings, at least 5; 0 for none")
+        .then(raise_keepalive)
+        .advanced(),
+    MqttOption::text<login_name, &Mqtt::username>("username", "Empty for no login")
+        .longest(longest_login)
+        .may_be_empty()
+        .synonyms("user login"),
+    MqttOption::text<password, &Mqtt::password>("password", "It is never logged")
+        .longest(longest_login)
+        .may_be_empty()
+        .secret()
+        .synonyms("pass passwd pwd"),
+    MqttOption::text<login_name, &Mqtt::client_id>("client_id", "Its name at the broker")
+        .longest(longest_login)
+        .by_default("generated")
+        .may_be_empty()
+        .advanced()
+        .synonyms("id"),
+    MqttOption::flag<&Mqtt::clean_session>("clean_session",
+                                           "With 0 the broker may deliver requests hours late")
+        .advanced(),
+    MqttOption::text<filter, &Mqtt::request_topic>(
+        "request_topic", "May hold wildcards, but must not match the response or status topic"),
+    MqttOption::number<&Mqtt::request_qos>(
+        "request_qos", 0, 2, "Of the subscription; above 0 the broker may deliver a request twice")
+        .advanced(),
+    MqttOption::text<topic, &Mqtt::response_topic>("response_topic", "Where replies go")
+        .synonyms("reply_topic"),
+    MqttOption::custom("allow_response_topic", ValueType::text, allow_response_topic,
+                       "A `list` of further filters that an MQTT 5 Response Topic may lie under")
+        .list()
+        .advanced(),
+    MqttOption::number<&Mqtt::qos>("qos", 0, 2, "Of what is published").advanced(),
+    MqttOption::flag<&Mqtt::retain>("retain", "Whether replies are retained").advanced(),
+    MqttOption::text<topic, &Mqtt::topic_prefix>(
+        "topic_prefix", "The start of the default status topic, and of the points' topics")
+        .synonyms("base_topic")
+        .see("points.md#topics"),
+    MqttOption::text<topic, &Mqtt::status_topic>("status_topic",
+                                                 "With `share_group`, the default is PREFIX/status/CLIENT_ID")
+        .by_default("PREFIX/status")
+        .advanced()
+        .synonyms("will_topic"),
+    MqttOption::text<topic, &Mqtt::peer_topic>("peer_topic",
+                                               "The start of the topics between peers; the same at both ends")
+        .advanced()
+        .see("peers.md"),
+    MqttOption::text<one_level, &Mqtt::share_group>(
+        "share_group", "Subscribes through `$share/GROUP/`, to spread requests over several gateways")
+        .may_be_empty()
+        .advanced(),
+    MqttOption::flag<&Mqtt::ha_discovery>("ha_discovery", "Announces the points to Home Assistant")
+        .synonyms("homeassistant home_assistant")
+        .see("points.md#home-assistant"),
+    MqttOption::flag<&Mqtt::use_tls>("tls", "Turns TLS on, as any path of the TLS options also does")
+        .synonyms("ssl use_tls use_ssl")
+        .see("configuration.md#tls-options"),
+};
 
 void check_topics(SectionReader& reader, const Mqtt& mqtt) {
     const std::string status = mqtt.status_topic_for(mqtt.client_id.empty() ? "ID" : mqtt.client_id);
@@ -153,16 +186,6 @@ void warn_of_risks(SectionReader& reader, const Mqtt& mqtt) {
 }
 
 }  // namespace
-
-void read_tls(SectionReader& reader, Tls& tls) {
-    reader.read(tls_options, tls);
-    if (reader.has("verify") && reader.has("verify_ca_cert")) {
-        reader.error("verify_ca_cert", "verify_ca_cert is another spelling of verify; give only one");
-    }
-    if (!reader.enabled()) return;
-    if (reader.has("cert_path")) reader.require("key_path");
-    if (reader.has("key_path")) reader.require("cert_path");
-}
 
 void read_mqtt(SectionReader& reader, Draft& draft) {
     Mqtt mqtt;

@@ -8,9 +8,13 @@
 namespace coilgate::config {
 namespace {
 
-constexpr auto peer_options = std::to_array<Option<Peer>>({
-    {"fingerprint", [](Peer& p, const Value& v) { p.fingerprint = parse_fingerprint(v.word()); }},
-});
+constexpr std::array peer_options{
+    Option<Peer>::parsed<&Value::fingerprint, &Peer::fingerprint>(
+        "fingerprint", ValueType::fingerprint,
+        "What `coilgate fingerprint` prints there; colons and letter case are ignored")
+        .required()
+        .in_routing(InRouting::always),
+};
 
 /// Not in /etc/config, where uci takes every file for a package.
 std::string default_key_path(const std::string& config_path) {
@@ -37,28 +41,13 @@ void check_broker(const Config& config, unsigned line, Problems& problems) {
 
 }  // namespace
 
-std::string plain_fingerprint(std::string_view text) {
-    std::string digits = lower(trim(text));
-    std::erase(digits, ':');
-    return digits;
-}
-
-std::string parse_fingerprint(std::string_view text) {
-    std::string digits = plain_fingerprint(text);
-    if (digits.size() == fingerprint_length &&
-        digits.find_first_not_of("0123456789abcdef") == std::string::npos)
-        return digits;
-    throw BadInput(fmt::format("{} is not the {} hex digits that 'coilgate fingerprint' prints", quote(text),
-                               fingerprint_length));
-}
-
 void read_peer(SectionReader& reader, Draft& draft) {
     Peer peer{.name = reader.section().name};
     reader.read(peer_options, peer);
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
         if (peer.name.empty()) reader.error("", "a peer needs a name, as in: config peer 'control_room'");
-        reader.require("fingerprint");
+        reader.check_required();
     }
     draft.peers.push_back({std::move(peer), &reader.section(), enabled, reader.intact()});
 }

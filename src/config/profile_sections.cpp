@@ -4,6 +4,7 @@
 #include <charconv>
 
 #include "base/format.h"
+#include "config/model.h"
 #include "points/profile/bacnet.h"
 #include "points/profile/codec.h"
 
@@ -20,46 +21,49 @@ using profile::Verify;
 
 constexpr std::size_t longest_name = 64;
 
-std::uint16_t count(V v, std::uint16_t min, std::uint16_t max) {
-    return static_cast<std::uint16_t>(v.number(min, max));
-}
+constexpr auto orders = std::to_array<Choice>({{"big", Order::big}, {"little", Order::little}});
 
-Order order(V v) { return v.choice<Order>({{"big", Order::big}, {"little", Order::little}}); }
+constexpr auto table_names = std::to_array<Choice>({{"coil", Table::coil},
+                                                    {"discrete", Table::discrete},
+                                                    {"holding", Table::holding},
+                                                    {"input", Table::input}});
 
-Table table(V v) {
-    using enum Table;
-    return v.choice<Table>({{"coil", coil}, {"discrete", discrete}, {"holding", holding}, {"input", input}});
-}
+constexpr auto point_types = std::to_array<Choice>({
+    {"bool", Type::boolean},
+    {"int16", Type::int16},
+    {"uint16", Type::uint16},
+    {"int32", Type::int32},
+    {"uint32", Type::uint32},
+    {"int64", Type::int64},
+    {"uint64", Type::uint64},
+    {"float32", Type::float32},
+    {"float64", Type::float64},
+    {"timestamp", Type::timestamp},
+    {"string", Type::string},
+    {"binary", Type::binary},
+});
 
-Type type(V v) {
-    using enum Type;
-    return v.choice<Type>({{"bool", boolean},
-                           {"int16", int16},
-                           {"uint16", uint16},
-                           {"int32", int32},
-                           {"uint32", uint32},
-                           {"int64", int64},
-                           {"uint64", uint64},
-                           {"float32", float32},
-                           {"float64", float64},
-                           {"timestamp", timestamp},
-                           {"string", string},
-                           {"binary", binary}});
-}
+constexpr auto verify_choices = std::to_array<Choice>({
+    {"yes", Verify::yes},
+    {"no", Verify::no},
+    {"tolerate", Verify::tolerate},
+    {"1", Verify::yes, Choice::unlisted},
+    {"0", Verify::no, Choice::unlisted},
+    {"true", Verify::yes, Choice::unlisted},
+    {"false", Verify::no, Choice::unlisted},
+    {"on", Verify::yes, Choice::unlisted},
+    {"off", Verify::no, Choice::unlisted},
+    {"enabled", Verify::yes, Choice::unlisted},
+    {"disabled", Verify::no, Choice::unlisted},
+});
 
-Verify verify(V v) {
-    if (lower(v.word()) == "tolerate") return Verify::tolerate;
-    try {
-        return v.boolean() ? Verify::yes : Verify::no;
-    } catch (const BadInput&) {
-        throw BadInput(fmt::format("{} is not one of yes, no, tolerate", quote(v.word())));
-    }
-}
+constexpr auto bacnet_objects = std::to_array<Choice>({
+    {"input", profile::BacnetObject::input},
+    {"value", profile::BacnetObject::value},
+    {"output", profile::BacnetObject::output},
+});
 
-profile::BacnetObject bacnet_object(V v) {
-    using enum profile::BacnetObject;
-    return v.choice<profile::BacnetObject>({{"input", input}, {"value", value}, {"output", output}});
-}
+Decimal decimal(V v) { return Decimal::parse(v.word()); }
 
 std::int64_t integer(std::string_view text) {
     const bool hex = text.size() > 2 && lower(text.substr(0, 2)) == "0x" && text[2] != '-';
@@ -73,7 +77,9 @@ std::int64_t integer(std::string_view text) {
 
 std::uint16_t address(V v) {
     const std::int64_t value = integer(v.word());
-    if (value < 0 || value > 65535) throw BadInput(fmt::format("{} is not from 0 to 65535", value));
+    const Declaration& limits = v.declared();
+    if (value < limits.min || value > limits.max)
+        throw BadInput(fmt::format("{} is not from {} to {}", value, limits.min, limits.max));
     // Manuals print hex addresses as 0048.
     if (value > 9 && v.word()[0] == '0' && to_unsigned(v.word()))
         throw BadInput(fmt::format("{0} could be decimal or hex; write {1} or 0x{0}", v.word(), value));
@@ -112,49 +118,125 @@ std::string device_class(V v) {
     return name;
 }
 
-constexpr auto device_keys = std::to_array<Option<DeviceKeys>>({
-    {"name", [](DeviceKeys& d, V v) { d.name = v.plain_text(); }, may_be_empty},
-    {"manufacturer", [](DeviceKeys& d, V v) { d.manufacturer = v.plain_text(); }, may_be_empty},
-    {"interval", [](DeviceKeys& d, V v) { d.interval = v.duration(1); }},
-    {"byte_order", [](DeviceKeys& d, V v) { d.byte_order = order(v); }},
-    {"word_order", [](DeviceKeys& d, V v) { d.word_order = order(v); }},
-    {"max_batch_registers", [](DeviceKeys& d, V v) { d.max_batch_registers = count(v, 1, 125); }},
-    {"max_batch_bits", [](DeviceKeys& d, V v) { d.max_batch_bits = count(v, 1, 2000); }},
-    {"max_gap_registers", [](DeviceKeys& d, V v) { d.max_gap_registers = count(v, 0, 125); }},
-    {"max_gap_bits", [](DeviceKeys& d, V v) { d.max_gap_bits = count(v, 0, 2000); }},
-    {"single_coil_writes", [](DeviceKeys& d, V v) { d.single_coil_writes = v.boolean(); }},
-    {"single_register_writes", [](DeviceKeys& d, V v) { d.single_register_writes = v.boolean(); }},
-});
+std::string default_interval(const DeviceKeys&) { return held::to_text(Device{}.interval); }
 
-constexpr auto point_keys = std::to_array<Option<Point>>({
-    {"table", [](Point& p, V v) { p.table = table(v); }},
-    {"address", [](Point& p, V v) { p.address = address(v); }},
-    {"reference", read_reference},
-    {"type", [](Point& p, V v) { p.type = type(v); }},
-    {"quantity", [](Point& p, V v) { p.quantity = count(v, 1, 2000); }},
-    {"bit", [](Point& p, V v) { p.bit = v.byte(0, 15); }},
-    {"byte_order", [](Point& p, V v) { p.byte_order = order(v); }},
-    {"word_order", [](Point& p, V v) { p.word_order = order(v); }},
-    {"scale", [](Point& p, V v) { p.scale = Decimal::parse(v.word()); }},
-    {"offset", [](Point& p, V v) { p.offset = Decimal::parse(v.word()); }},
-    {"negate", [](Point& p, V v) { p.negate = v.boolean(); }},
-    {"as", [](Point& p, V v) { p.as = type(v); }},
-    {"states", read_states},
-    {"decode", [](Point& p, V v) { p.decode = v.text(); }},
-    {"encode", [](Point& p, V v) { p.encode = v.text(); }},
-    {"writable", [](Point& p, V v) { p.writable = v.boolean(); }},
-    {"min", [](Point& p, V v) { p.min = Decimal::parse(v.word()); }},
-    {"max", [](Point& p, V v) { p.max = Decimal::parse(v.word()); }},
-    {"poll", [](Point& p, V v) { p.poll = v.boolean(); }},
-    {"verify", [](Point& p, V v) { p.verify = verify(v); }},
-    {"unit", [](Point& p, V v) { p.unit = v.plain_text(); }, may_be_empty},
-    {"class", [](Point& p, V v) { p.device_class = device_class(v); }, may_be_empty},
-    {"interval", [](Point& p, V v) { p.interval = v.duration(1); }},
-    {"deadband", [](Point& p, V v) { p.deadband = Decimal::parse(v.word()); }},
-    {"bacnet_object", [](Point& p, V v) { p.bacnet_object = bacnet_object(v); }},
-    {"bacnet_instance",
-     [](Point& p, V v) { p.bacnet_instance = count(v, 0, profile::bacnet_instances - 1); }},
-});
+using DeviceKey = Option<DeviceKeys>;
+constexpr std::array device_keys{
+    DeviceKey::text<&Value::plain_text, &DeviceKeys::name>(
+        "name", "The model, as the page and Home Assistant show it")
+        .may_be_empty(),
+    DeviceKey::text<&Value::plain_text, &DeviceKeys::manufacturer>("manufacturer", "Its maker")
+        .may_be_empty()
+        .synonyms("vendor maker brand"),
+    DeviceKey::time<&DeviceKeys::interval>("interval", 1,
+                                           "Milliseconds between polls, for points that give none")
+        .default_from(default_interval)
+        .synonyms("poll_interval scan_interval period"),
+    DeviceKey::choice<&DeviceKeys::byte_order>("byte_order", orders, "Within a register")
+        .synonyms("endian endianness"),
+    DeviceKey::choice<&DeviceKeys::word_order>("word_order", orders, "Across registers")
+        .synonyms("swap word_swap"),
+    DeviceKey::number<&DeviceKeys::max_batch_registers>("max_batch_registers", 1, 125,
+                                                        "The longest span of one read")
+        .advanced(),
+    DeviceKey::number<&DeviceKeys::max_batch_bits>("max_batch_bits", 1, 2000,
+                                                   "The longest span of one read of bits")
+        .advanced(),
+    DeviceKey::number<&DeviceKeys::max_gap_registers>(
+        "max_gap_registers", 0, 125, "The most unused registers between two points of one read")
+        .advanced(),
+    DeviceKey::number<&DeviceKeys::max_gap_bits>("max_gap_bits", 0, 2000, "The most unused bits between them")
+        .advanced(),
+    DeviceKey::flag<&DeviceKeys::single_coil_writes>(
+        "single_coil_writes", "Function 5 for one coil; else 15, which longer values always use")
+        .advanced(),
+    DeviceKey::flag<&DeviceKeys::single_register_writes>(
+        "single_register_writes", "Function 6 for one register; else 16, which longer values always use")
+        .advanced(),
+};
+
+using PointKey = Option<Point>;
+
+template <auto member>
+constexpr PointKey decimal_key(std::string_view name, const char* help) {
+    return PointKey::parsed<decimal, member>(name, ValueType::decimal, help);
+}
+
+constexpr std::array point_keys{
+    PointKey::choice<&Point::table>("table", table_names, "Where the point lies")
+        .by_default("required, or `reference`")
+        .synonyms("register_type input_type"),
+    PointKey::parsed<address, &Point::address>(
+        "address", ValueType::integer,
+        "As `72` or `0x48`; `0048` is an error, since manuals print hex that way")
+        .range(0, 65535)
+        .by_default("required, or `reference`")
+        .synonyms("register addr"),
+    PointKey::custom("reference", ValueType::text, read_reference,
+                     "In place of both: 0 (coil), 1 (discrete), 3 (input) or 4 (holding), then 4 or 5 digits "
+                     "that count from 1. `40001` and `400001` are holding register 0"),
+    PointKey::choice<&Point::type>("type", point_types, "What it holds")
+        .by_default("`uint16`; `bool` for bits")
+        .synonyms("data_type datatype format"),
+    PointKey::number<&Point::quantity>(
+        "quantity", 1, 2000,
+        "Registers, or bits. A `timestamp` has 2 by default; `string` and `binary` need it. It must fit one "
+        "read, and if writable one write: 123 registers or 1968 coils")
+        .by_default("the type's own")
+        .synonyms("count length size"),
+    PointKey::number<&Point::bit>("bit", 0, 15, "One bit of a register"),
+    PointKey::choice<&Point::byte_order>("byte_order", orders, "Within a register")
+        .by_default("the device's")
+        .advanced()
+        .synonyms("endian endianness"),
+    PointKey::choice<&Point::word_order>("word_order", orders, "Across registers")
+        .by_default("the device's")
+        .advanced()
+        .synonyms("swap word_swap"),
+    decimal_key<&Point::scale>("scale", "The value is raw × scale + offset").synonyms("factor multiplier"),
+    decimal_key<&Point::offset>("offset", "Added after scaling"),
+    PointKey::flag<&Point::negate>("negate", "Negates the value, last").advanced().synonyms("invert"),
+    PointKey::choice<&Point::as>("as", point_types, "Another type for the result").advanced(),
+    PointKey::custom("states", ValueType::text, read_states,
+                     "Names for raw values, as in `0:off, 1:heating`; a name has no `,`, `:` or `;`")
+        .synonyms("enum map"),
+    PointKey::text<&Value::text, &Point::decode>(
+        "decode", "Lua for reading; without `encode` the point is read-only, and `writable` earns a warning")
+        .advanced(),
+    PointKey::text<&Value::text, &Point::encode>("encode", "Lua for writing").advanced(),
+    PointKey::flag<&Point::writable>("writable", "Only in the tables `coil` and `holding`")
+        .synonyms("write rw"),
+    decimal_key<&Point::min>("min", "The least scaled value of a write").synonyms("minimum"),
+    decimal_key<&Point::max>("max", "The greatest scaled value of a write").synonyms("maximum"),
+    PointKey::flag<&Point::poll>("poll", "`no` makes a writable point a write-only action").advanced(),
+    PointKey::choice<&Point::verify>(
+        "verify", verify_choices,
+        "Reads a written value back. Verified points of one unit may not overlap; different `bit`s do not")
+        .advanced()
+        .see("points.md#writing"),
+    PointKey::text<&Value::plain_text, &Point::unit>("unit", "Such as `kWh`")
+        .may_be_empty()
+        .synonyms("unit_of_measurement uom"),
+    PointKey::text<device_class, &Point::device_class>("class",
+                                                       "Home Assistant's device class, such as `energy`")
+        .may_be_empty()
+        .synonyms("device_class"),
+    PointKey::time<&Point::interval>("interval", 1, "Milliseconds between polls")
+        .by_default("the device's")
+        .synonyms("poll_interval scan_interval period"),
+    decimal_key<&Point::deadband>("deadband", "The least change that is published")
+        .advanced()
+        .synonyms("hysteresis threshold"),
+    PointKey::choice<&Point::bacnet_object>("bacnet_object", bacnet_objects, "The kind of its BACnet object")
+        .by_default("by its access")
+        .advanced()
+        .see("bacnet.md#objects"),
+    PointKey::number<&Point::bacnet_instance>("bacnet_instance", 0, profile::bacnet_instances - 1,
+                                              "Its object's number; it must be given for writes over BACnet")
+        .by_default("its position, from 0")
+        .advanced()
+        .see("bacnet.md#numbers-and-names"),
+};
 
 /// The type's own number of registers; 0 if it has none.
 std::uint16_t width_of(Type type) {
@@ -213,7 +295,9 @@ void check_access(SectionReader& reader, Point& point) {
 
 }  // namespace
 
-void read_device_keys(SectionReader& reader, DeviceKeys& keys) { reader.read(device_keys, keys); }
+void read_device_keys(SectionReader& reader, DeviceKeys& keys, Sharing sharing) {
+    reader.read(device_keys, keys, sharing);
+}
 
 std::optional<Point> read_point(SectionReader& reader) {
     Point point{.name = reader.section().type};

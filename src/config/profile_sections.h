@@ -4,7 +4,8 @@
 #include <optional>
 #include <vector>
 
-#include "config/options.h"
+#include "config/section_reader.h"
+#include "points/profile/model.h"
 
 namespace coilgate::config {
 
@@ -15,7 +16,7 @@ struct DeviceKeys : profile::Profile {
     std::optional<Duration> interval;
 };
 
-void read_device_keys(SectionReader& reader, DeviceKeys& keys);
+void read_device_keys(SectionReader& reader, DeviceKeys& keys, Sharing sharing = {});
 
 /// Nothing if the point is in error or switched off.
 std::optional<profile::Point> read_point(SectionReader& reader);

@@ -43,8 +43,9 @@ private:
                        (door == rules::points_door && draft_.devices.empty())) {
                 problems_.warning(line, fmt::format("no request comes through the door {}", quote(door)));
             } else if (std::ranges::find(door_names, door) == door_names.end()) {
-                problems_.error(line,
-                                fmt::format("there is no door {}{}", quote(door), suggest(door, door_names)));
+                const std::string hint =
+                    is_synonym(door, "all *") ? did_you_mean(rules::any_door) : suggest(door, door_names);
+                problems_.error(line, fmt::format("there is no door {}{}", quote(door), hint));
             }
         }
         check_known(rule.link, "link", draft_.links, section);

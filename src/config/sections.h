@@ -4,7 +4,9 @@
 #include <optional>
 #include <vector>
 
-#include "config/options.h"
+#include "config/model.h"
+#include "config/schema.h"
+#include "config/section_reader.h"
 
 namespace coilgate::config {
 
@@ -45,6 +47,14 @@ struct Draft {
     std::vector<Drafted<rules::Rule>> rules;
 };
 
+struct SectionLoader {
+    SectionType type;
+    void (*read)(SectionReader&, Draft&);
+    const char* synonyms = nullptr;  ///< as an option's
+};
+
+std::span<const SectionLoader> section_loaders();
+
 void read_gateway(SectionReader& reader, Draft& draft);
 void read_mqtt(SectionReader& reader, Draft& draft);
 void read_http(SectionReader& reader, Draft& draft);
@@ -57,6 +67,11 @@ void read_device(SectionReader& reader, Draft& draft);
 void read_peer(SectionReader& reader, Draft& draft);
 void read_rule(SectionReader& reader, Draft& draft);
 
+/// Reads the options of a serial port and its line.
+void read_line(SectionReader& reader, Port& port, modbus::LineSettings& line);
+/// Of those, only the baud rate and the format of a character.
+void read_characters(SectionReader& reader, modbus::LineSettings& line, Sharing sharing);
+
 /// Reads the TLS options that the broker, links and listeners have in common.
 void read_tls(SectionReader& reader, Tls& tls);
 
@@ -66,9 +81,6 @@ std::optional<std::string> too_few_data_bits(const modbus::LineSettings& line);
 /// Loads the device's profile, and checks it against the devices and the broker that `config` has so far.
 /// Returns false if the profile is in error.
 bool add_device(const Drafted<DeviceSection>& drafted, Config& config, Problems& problems);
-
-/// Colons and letter case do not count. Throws BadInput.
-std::string parse_fingerprint(std::string_view text);
 
 /// Takes the enabled `peer` sections, fills in the key's path, and checks the broker's topics against theirs.
 void add_peers(const Draft& draft, Config& config, Problems& problems);

@@ -5,6 +5,7 @@
 
 #include "base/format.h"
 #include "base/text.h"
+#include "modbus/baudrates.h"
 
 namespace coilgate::modbus {
 
@@ -24,13 +25,19 @@ std::string LineSettings::to_string() const {
 }
 
 std::uint32_t parse_baudrate(std::string_view text) {
-    constexpr std::array<std::string_view, 17> rates{
-        "110",   "300",    "600",    "1200",   "2400",   "4800",   "9600",   "19200",  "38400",
-        "57600", "115200", "230400", "460800", "500000", "576000", "921600", "1000000"};
-    if (std::ranges::find(rates, text) == rates.end()) {
-        throw BadInput(fmt::format("{} is not a standard baud rate{}", quote(text), suggest(text, rates)));
+    const std::uint64_t given = to_unsigned(text).value_or(0);
+    std::string hint;
+    for (const std::string_view name : baudrates) {
+        const std::uint32_t rate = parse_number(name, 1, UINT32_MAX);
+        if (name == text) return rate;
+        // Two ends of a line still understand each other when their rates differ by 2%.
+        if (given >= rate - rate / 50 && given <= rate + rate / 50) {
+            hint = fmt::format("did you mean {}?", quote(name));
+            break;
+        }
+        hint += fmt::format("{}{}", hint.empty() ? "those are " : ", ", name);
     }
-    return parse_number(text, 1, UINT32_MAX);
+    throw BadInput(fmt::format("{} is not a standard baud rate; {}", quote(text), hint));
 }
 
 Parity parse_parity(std::string_view text) {

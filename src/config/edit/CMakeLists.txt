@@ -1,3 +1,4 @@
 coilgate_library(edit COLD
-  SOURCES block.cpp connection.cpp document.cpp editor.cpp field.cpp json.cpp peers.cpp routing.cpp rules.cpp units.cpp
+  SOURCES block.cpp connection.cpp document.cpp editor.cpp field.cpp json.cpp member.cpp peers.cpp
+          routing.cpp rules.cpp schema_json.cpp units.cpp
   USES coilgate_config nlohmann_json::nlohmann_json)

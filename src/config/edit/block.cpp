@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/format.h"
-#include "config/options.h"
+#include "config/value.h"
 
 namespace coilgate::edit {
 namespace {
@@ -65,9 +65,7 @@ bool Block::names(std::string_view option, std::string_view name) const {
 
 bool Block::flag(std::string_view option, bool fallback) const {
     const auto value = get(option);
-    if (!value) return fallback;
-    config::Problems unused;
-    return config::Value({.value = *value}, {*value, unused}, false).boolean();
+    return value ? config::parse_boolean(*value) : fallback;
 }
 
 void Block::set(std::string_view option, std::string_view value) {

@@ -4,68 +4,39 @@
 #include <array>
 
 #include "base/format.h"
-#include "config/sections.h"
+#include "config/edit/member.h"
+#include "config/file.h"
+#include "config/value.h"
 
 namespace coilgate::edit {
 namespace {
 
 using config::Transport;
 
-enum class Use : std::uint8_t {
-    network,
-    serial,
-    peer,
-    extra,  ///< shown only if written, and kept if a POST leaves it out
-};
-
-struct Member {
-    std::string_view name;
-    std::string_view option;
-    Json::Kind kind;
-    Use use;
-};
-
-constexpr auto members = std::to_array<Member>({
-    {"host", "host", Json::string, Use::network},
-    {"port", "port", Json::number, Use::network},
-    {"interface", "interface", Json::string, Use::network},
-    {"fingerprint", "fingerprint", Json::string, Use::peer},
-    {"dev", "device", Json::string, Use::serial},
-    {"baudrate", "baudrate", Json::number, Use::serial},
-    {"parity", "parity", Json::string, Use::serial},
-    {"databits", "data_bits", Json::number, Use::serial},
-    {"stopbits", "stop_bits", Json::number, Use::serial},
-    {"rs485", "rs485", Json::string, Use::extra},
-    {"local_echo", "local_echo", Json::boolean, Use::extra},
-    {"ca_cert_path", "ca_cert_path", Json::string, Use::extra},
-    {"cert_path", "cert_path", Json::string, Use::extra},
-    {"key_path", "key_path", Json::string, Use::extra},
-});
+using links::Address;
 
 constexpr std::array<std::string_view, 3> tls_paths{"ca_cert_path", "cert_path", "key_path"};
 
-Use use_of(Transport type) {
-    return has_host(type) ? Use::network : is_serial(type) ? Use::serial : Use::peer;
-}
+Address address_of(Transport type) { return traits_of(type).address; }
 
 /// What the members of a posted connection imply.
-Use use_of(const Field& connection) {
-    return connection["fingerprint"].given() ? Use::peer
-           : connection["dev"].given()       ? Use::serial
-                                             : Use::network;
+Address address_of(const Field& connection) {
+    return connection["fingerprint"].given() ? Address::fingerprint
+           : connection["dev"].given()       ? Address::device
+                                             : Address::host;
 }
 
-bool applies(const Member& member, Transport type) {
-    return member.use == Use::extra || member.use == use_of(type);
+/// A serial_gateway is shown as a link.
+std::string_view section_of(bool master) { return master ? "listener" : "link"; }
+
+/// One that is shown only if written can be so where it has no effect, since the file may have it there.
+bool belongs(const Member& member, Transport type) {
+    return !member.always() || member.option->applies_to(type);
 }
 
-/// The value of a member that has a default, and so is always shown. Empty for the others.
-std::string setting(std::string_view member, std::uint16_t port, const modbus::LineSettings& line) {
-    if (member == "port") return std::to_string(port);
-    if (member == "baudrate") return std::to_string(line.baudrate);
-    if (member == "parity") return {static_cast<char>(line.parity)};
-    if (member == "databits") return std::to_string(line.data_bits);
-    return member == "stopbits" ? std::to_string(line.stop_bits) : "";
+/// What is shown if the option is not written. Empty for nothing.
+std::string fallback_of(const Member& member, Transport type) {
+    return member.always() ? member.spell(member.option.default_for(type)) : "";
 }
 
 /// One spelling for each host. A listener's "all addresses" is empty.
@@ -76,21 +47,10 @@ std::string plain_host(std::string_view host, bool master) {
     return master && lower(host) == "localhost" ? "127.0.0.1" : lower(host);
 }
 
-/// Asks the loader's own tables which options have no effect on `type`.
 void remove_misfits(Block& block, Transport type) {
-    config::Section section;
-    for (const Statement& entry : block.entries)
-        section.entries.push_back({entry.name, entry.value, false, ++section.line});
-    const std::string path;
-    config::Problems problems;
-    const config::Source source{path, problems};
-    config::SectionReader reader(section, source);
-    config::Draft draft;
-    (block.type() == "listener" ? config::read_listener : config::read_link)(reader, draft);
-    problems = {};
-    reader.check_transport(type);
-    for (const config::Problem& problem : problems.by_line())
-        block.remove(section.entries.at(problem.line - 1).name);
+    for (const config::SectionOption& option : config::schema_of(block.type()).options) {
+        if (!option->applies_to(type)) block.remove(option->name);
+    }
 }
 
 /// The type of a section that gives none.
@@ -104,16 +64,17 @@ Transport implied_type(const Block& block) {
 /// `before` is the member as GET shows it, and null for a new section or one that it does not show.
 void set_member(Block& block, const Member& member, const Field& field, const Json* before,
                 const std::string& fallback) {
-    const auto value = field.value(member.kind);
+    const auto value = field.value(member.kind());
     if (field.given() && !value) return;
-    if (member.use == Use::extra && !field.present()) return;
+    if (!member.always() && !field.present()) return;
+    const std::string_view option = member.option->name;
     if (!value || value->empty()) {
-        if (before == nullptr || before->text != fallback) block.remove(member.option);
+        if (before == nullptr || before->text != fallback) block.remove(option);
         return;
     }
     // A value that is the same must still be written out if the default has changed with the type.
-    const bool left_behind = member.use != Use::extra && !block.has(member.option) && *value != fallback;
-    if (before == nullptr || before->text != *value || left_behind) block.set(member.option, *value);
+    const bool left_behind = member.always() && !block.has(option) && *value != fallback;
+    if (before == nullptr || before->text != *value || left_behind) block.set(option, *value);
 }
 
 }  // namespace
@@ -137,24 +98,19 @@ std::vector<Mapping> mappings_of(Editor& editor) {
 
 Json show_connection(const Mapping& mapping) {
     Json connection{Json::object, "", "connection"};
-    for (const Member& member : members) {
-        if (!applies(member, mapping.port->type)) continue;
-        const std::string value = setting(member.name, mapping.port->port, *mapping.line);
-        const auto written = mapping.block->get(member.option);
-        if (!value.empty()) {
-            connection.add(member.name, member.kind, value);
-        } else if (written && member.kind == Json::boolean) {
-            connection.add_flag(member.name, mapping.block->flag(member.option, false));
-        } else if (written) {
-            connection.add_text(member.name, member.name == "rs485" ? lower(*written) : *written);
-        }
+    const Transport type = mapping.port->type;
+    for (const Member& member : members_of(section_of(mapping.master))) {
+        if (!belongs(member, type)) continue;
+        const auto written = mapping.block->get(member.option->name);
+        const std::string value = written ? member.spell(*written) : fallback_of(member, type);
+        if (written || !value.empty()) connection.add(member.name, member.kind(), value);
     }
     return connection;
 }
 
 bool same_address(const Mapping& mapping, const Field& connection, const std::string& file_path) {
     const config::Port& port = *mapping.port;
-    if (use_of(connection) != use_of(port.type)) return false;
+    if (address_of(connection) != address_of(port.type)) return false;
     if (port.type == Transport::peer)
         return config::plain_fingerprint(connection["fingerprint"].peek()) == port.fingerprint;
     if (is_serial(port.type)) {
@@ -170,7 +126,7 @@ bool same_address(const Mapping& mapping, const Field& connection, const std::st
 
 Transport posted_type(const Field& posted, const Mapping* old) {
     const Field connection = posted["connection"];
-    const Use use = use_of(connection);
+    const Address address = address_of(connection);
     if (const auto name = posted["type"].value()) {
         std::string known;
         for (std::size_t index = 0; index < links::all_traits.size(); ++index) {
@@ -181,18 +137,27 @@ Transport posted_type(const Field& posted, const Mapping* old) {
         posted["type"].error(quote(*name) + " is not one of " + known);
     }
     const auto is_posted = [&](std::string_view path) { return !connection[path].peek().empty(); };
-    if (use == Use::network && std::ranges::any_of(tls_paths, is_posted)) return Transport::tls;
-    if (old != nullptr && use_of(old->port->type) == use) return old->port->type;
+    if (address == Address::host && std::ranges::any_of(tls_paths, is_posted)) return Transport::tls;
+    if (old != nullptr && address_of(old->port->type) == address) return old->port->type;
     if (old != nullptr && old->port->type == Transport::tls && !posted["type"].given())
         posted["type"].error("this change would turn TLS off; give the type if that is meant");
-    return use == Use::peer ? Transport::peer : use == Use::serial ? Transport::rtu : Transport::tcp;
+    return address == Address::fingerprint ? Transport::peer
+           : address == Address::device    ? Transport::rtu
+                                           : Transport::tcp;
 }
 
 void set_connection(Block& block, const Field& posted, Transport type, const Mapping* old) {
     const Field connection = posted["connection"];
+    const bool master = block.type() == "listener";
+    const std::vector<Member> members = members_of(section_of(master));
+    std::vector<Member> foreign = members_of(section_of(!master));
+    std::erase_if(foreign, [&](const Member& member) {
+        return std::ranges::count(members, member.name, &Member::name) > 0;
+    });
     std::vector<std::string_view> names;
-    names.reserve(members.size());
+    names.reserve(members.size() + foreign.size());
     for (const Member& member : members) names.push_back(member.name);
+    for (const Member& member : foreign) names.push_back(member.name);
     if (!connection.required().object(names)) return;
     const bool retyped = old != nullptr && old->port->type != type;
     if (retyped && block.type() == "serial_gateway")
@@ -201,24 +166,29 @@ void set_connection(Block& block, const Field& posted, Transport type, const Map
     const Json before = old != nullptr ? show_connection(*old) : Json{};
     if (retyped) remove_misfits(block, type);
     if (old == nullptr || (retyped && block.has("type"))) block.set("type", name_of(type));
-    const bool master = block.type() == "listener";
+    for (const Member& member : foreign) {
+        const Field field = connection[member.name];
+        if (field.peek().empty()) continue;
+        const bool vowel = member.name.find_first_of("aeiou") == 0;
+        field.unsupported(
+            fmt::format("only a {} has {} {}", section_of(!master), vowel ? "an" : "a", member.name));
+    }
     for (const Member& member : members) {
         const Field field = connection[member.name];
-        if (member.name == "interface" && !master) {
-            if (!field.peek().empty()) field.unsupported("only a listener has an interface");
-        } else if (applies(member, type)) {
-            block.blame(member.option, field.path());
-            set_member(block, member, field, before.find(member.name),
-                       setting(member.name, traits_of(type).default_port, {}));
+        if (belongs(member, type)) {
+            block.blame(member.option->name, field.path());
+            set_member(block, member, field, before.find(member.name), fallback_of(member, type));
         } else if (field.given()) {
             field.unsupported(fmt::format("type '{}' has no {}", name_of(type), member.name));
         }
     }
     if (!block.has("type") && implied_type(block) != type) block.set("type", name_of(type));
-    const Field address = connection[has_host(type) ? "host" : is_serial(type) ? "dev" : "fingerprint"];
-    if ((is_serial(type) || !master) &&
-        (!address.given() || (address.is(Json::string) && address.peek().empty())))
-        address.error(fmt::format("type '{}' needs it", name_of(type)));
+    for (const Member& member : members) {
+        const Field field = connection[member.name];
+        if (!member.always() || !member.option.required || !belongs(member, type)) continue;
+        if (!field.given() || (field.is(Json::string) && field.peek().empty()))
+            field.error(fmt::format("type '{}' needs it", name_of(type)));
+    }
 }
 
 }  // namespace coilgate::edit

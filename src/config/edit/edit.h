@@ -38,4 +38,7 @@ Edited set_routing(const File& file, std::string_view json);
 std::string rules_json(const File& file);
 Edited set_rules(const File& file, std::string_view json);
 
+/// Every type of section with its options, and the keys of a profile.
+std::string schema_json();
+
 }  // namespace coilgate::edit

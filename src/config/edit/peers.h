@@ -6,7 +6,7 @@
 namespace coilgate::edit {
 
 /// Adds nothing if there are none.
-void show_peers(Json& top, const config::Config& config);
+void show_peers(Json& top, Document& document);
 
 /// Makes the enabled `peer` sections those of the list. One keeps its section if it keeps its name or its
 /// fingerprint.

@@ -5,10 +5,10 @@
 #include <set>
 
 #include "base/format.h"
+#include "base/text.h"
 #include "config/edit/connection.h"
 #include "config/edit/peers.h"
 #include "config/edit/units.h"
-#include "config/options.h"
 
 namespace coilgate::edit {
 namespace {
@@ -155,7 +155,7 @@ private:
         if (field["link"].given()) field["link"].unsupported("only a listener names a link");
         const auto* old =
             posted.old != nullptr ? static_cast<const config::Link*>(posted.old->port) : nullptr;
-        units_.want(field["unit_ids"], {block.name(), is_serial(type), old});
+        units_.want(field["unit_ids"], {block.name(), type, old});
     }
 
     /// A script that gives no names knows nothing of `link` either, and must not remove it unawares.
@@ -251,7 +251,7 @@ std::string routing_json(const File& file) {
         if (!mapping.master) show_units(object, editor.config, block.name());
     }
     show_failovers(top, editor.config);
-    show_peers(top, editor.config);
+    show_peers(top, editor.document);
     return top.dump();
 }
 

@@ -6,7 +6,7 @@
 #include "base/format.h"
 #include "base/text.h"
 #include "config/edit/editor.h"
-#include "config/load.h"
+#include "config/schema.h"
 
 namespace coilgate::edit {
 namespace {
@@ -22,10 +22,11 @@ struct SectionWithPolicy {
 /// The sections that have a policy. Of several with one name, only the first.
 std::vector<SectionWithPolicy> policed(Document& document) {
     std::vector<SectionWithPolicy> found;
-    for (const std::string_view type : {"listener", "serial_gateway", "http", "bacnet", "device"}) {
-        for (Block* block : document.sections(type)) {
+    for (const config::SectionSchema& type : config::section_schemas()) {
+        if (type.find("policy") == nullptr) continue;
+        for (Block* block : document.sections(type.name)) {
             const std::string name =
-                shown(type == "http" || type == "bacnet" ? std::string(type) : block->name());
+                shown(type.count == config::SectionType::one ? std::string(type.name) : block->name());
             if (block->enabled() && std::ranges::find(found, name, &SectionWithPolicy::name) == found.end())
                 found.push_back({name, block});
         }
@@ -47,8 +48,10 @@ void set_options(Block& rule, const Field& options, std::span<const std::string_
 
 void set_list(Editor& editor, const Field& list) {
     Document& document = editor.document;
-    std::vector<std::string_view> options = config::known_options().at("rule");
-    std::erase(options, "enabled");
+    std::vector<std::string_view> options;
+    for (const config::SectionOption& option : config::schema_of("rule").options) {
+        if (option->name != "enabled") options.push_back(option->name);
+    }
     const std::vector<Block*> old = document.sections("rule");
     std::set<std::string> names;
     for (const Block* block : document.sections()) {

@@ -5,19 +5,34 @@
 #include "base/format.h"
 #include "base/range_set.h"
 #include "base/text.h"
+#include "config/schema.h"
 
 namespace coilgate::edit {
 namespace {
 
 using Ids = std::vector<std::uint32_t>;
 
-/// The timeout and interval of a unit that gives none, whatever its link's timeout is.
-constexpr std::uint32_t default_time = 500;
-constexpr std::uint32_t longest_time = 86'400'000;
-
 constexpr auto unit_members =
     std::to_array<std::string_view>({"logical", "physical", "timeout", "min_request_interval"});
 constexpr auto failover_members = std::to_array<std::string_view>({"primary", "failover"});
+
+const config::Declaration& unit_option(std::string_view name) {
+    return *config::schema_of("unit").at(name).declared;
+}
+
+/// A posted number, within the limits of the unit's option of that name.
+std::optional<std::uint32_t> number_for(std::string_view option, const Field& field) {
+    const config::Declaration& declared = unit_option(option);
+    return field.number(declared.min, declared.max);
+}
+
+std::uint32_t default_of(std::string_view section, std::string_view option) {
+    return parse_number(config::schema_of(section).at(option).default_value, 0, UINT32_MAX);
+}
+
+/// Of a posted unit that gives none, whatever its link's own timeout is.
+std::uint32_t default_timeout() { return default_of("link", "timeout"); }
+std::uint32_t default_interval() { return default_of("unit", "min_request_interval"); }
 
 std::uint32_t in_ms(Duration time) { return static_cast<std::uint32_t>(time / 1ms); }
 
@@ -56,11 +71,11 @@ void set_ids(Block& section, std::string_view option, Ids ids) {
 
 std::uint32_t time_of(const Block& section, std::string_view option, std::uint32_t fallback) {
     const auto text = section.get(option);
-    return text ? parse_number(*text, 0, longest_time) : fallback;
+    return text ? parse_number(*text, 0, UINT32_MAX) : fallback;
 }
 
 std::uint32_t timeout_of(const UnitLink& link) {
-    return in_ms(link.old != nullptr ? link.old->timeout : config::Link{}.timeout);
+    return link.old != nullptr ? in_ms(link.old->timeout) : default_timeout();
 }
 
 std::optional<modbus::UnitId> fixed_unit(const UnitLink& link) {
@@ -73,8 +88,8 @@ void show_units(Json& mapping, const config::Config& config, const std::string& 
     Json& list = mapping.add("unit_ids", Json::array);
     for (const config::Unit* unit : by_logical(config)) {
         if (unit == nullptr || unit->link != link) continue;
-        if (unit->physical == unit->logical && in_ms(unit->timeout) == default_time &&
-            in_ms(unit->min_request_interval) == default_time) {
+        if (unit->physical == unit->logical && in_ms(unit->timeout) == default_timeout() &&
+            in_ms(unit->min_request_interval) == default_interval()) {
             list.add_number("", number(unit->logical));
             continue;
         }
@@ -107,10 +122,11 @@ UnitEdit::UnitEdit(Editor& editor) : editor_(editor), old_(by_logical(editor.con
 void UnitEdit::want(const Field& unit_ids, const UnitLink& link) {
     for (const Field& item : unit_ids.array()) {
         const Field id = item.is(Json::object) && item.object(unit_members) ? item["logical"] : item;
-        const auto logical = id.required().number(0, 255);
-        WantedUnit unit{logical.value_or(0), item["physical"].number(0, 255).value_or(logical.value_or(0)),
-                        item["timeout"].number(1, longest_time).value_or(default_time),
-                        item["min_request_interval"].number(0, longest_time).value_or(default_time)};
+        const auto logical = number_for("logical", id.required());
+        WantedUnit unit{
+            logical.value_or(0), number_for("physical", item["physical"]).value_or(logical.value_or(0)),
+            number_for("timeout", item["timeout"]).value_or(default_timeout()),
+            number_for("min_request_interval", item["min_request_interval"]).value_or(default_interval())};
         if (!logical) continue;
         if (const auto& first = wanted_[*logical]) {
             id.error(fmt::format("logical ID {} is taken by {}", *logical, first->path));
@@ -132,10 +148,9 @@ void UnitEdit::want(const Field& unit_ids, const UnitLink& link) {
 void UnitEdit::keep_all() {
     for (const config::Unit& unit : editor_.config.units) {
         const auto link = std::ranges::find(editor_.config.links, unit.link, &config::Link::name);
-        wanted_[number(unit.logical)] =
-            WantedUnit{number(unit.logical), number(unit.physical),
-                       in_ms(unit.timeout),  in_ms(unit.min_request_interval),
-                       std::nullopt,         {unit.link, is_serial(link->type), &*link}};
+        wanted_[number(unit.logical)] = WantedUnit{number(unit.logical), number(unit.physical),
+                                                   in_ms(unit.timeout),  in_ms(unit.min_request_interval),
+                                                   std::nullopt,         {unit.link, link->type, &*link}};
     }
 }
 
@@ -145,7 +160,7 @@ void UnitEdit::want_failovers(const Field& list) {
         if (!list.given() && unit && old.failover) unit->failover = number(*old.failover);
     }
     const auto find = [&](const Field& field) -> WantedUnit* {
-        const auto id = field.required().number(0, 255);
+        const auto id = number_for("logical", field.required());
         if (!id) return nullptr;
         if (auto& unit = wanted_[*id]) return &*unit;
         field.unsupported(fmt::format("no unit has the logical ID {}", *id));
@@ -228,12 +243,11 @@ void UnitEdit::write(Block& section, const Group& group) {
     if (!implied || section.has("physical")) set_ids(section, "physical", physical);
     if (time_of(section, "timeout", timeout_of(first.link)) != first.timeout)
         section.set("timeout", std::to_string(first.timeout));
-    if (time_of(section, "min_request_interval", in_ms(config::Unit{}.min_request_interval)) !=
-        first.interval)
+    if (time_of(section, "min_request_interval", default_interval()) != first.interval)
         section.set("min_request_interval", std::to_string(first.interval));
     set_ids(section, "failover", failover);
-    for (const std::string_view option : {"baudrate", "parity", "data_bits", "stop_bits", "framing"}) {
-        if (!first.link.serial) section.remove(option);
+    for (const config::SectionOption& option : config::schema_of("unit").options) {
+        if (!option->applies_to(first.link.type)) section.remove(option->name);
     }
     section.blame("", first.path);
     if (!first.failover_path.empty()) section.blame("failover", first.failover_path);

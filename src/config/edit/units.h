@@ -13,7 +13,7 @@ void show_failovers(Json& top, const config::Config& config);
 /// A link as it is after the change.
 struct UnitLink {
     std::string name;
-    bool serial = false;
+    config::Transport type = config::Transport::tcp;
     const config::Link* old = nullptr;  ///< null for a new one
 };
 

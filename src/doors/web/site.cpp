@@ -108,6 +108,7 @@ void Site::get(const CallPtr& call) {
     if (path == "/api/points")
         return call->reply(
             {.body = host_.points().to_json(host_.config(), std::chrono::system_clock::now())});
+    if (path == "/api/schema") return call->reply({.body = edit::schema_json()});
     if (path == "/api/serial_ports") return call->reply(serial_ports());
     if (path == "/api/session") return call->reply(session(access_.read_only()));
     if (path == "/login" || path == "/login.html")

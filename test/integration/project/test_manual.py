@@ -1,5 +1,6 @@
 """The manual, the man page and the bash completion keep up with the program."""
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -49,7 +50,7 @@ def test_completion_offers_every_command_and_flag():
 
 
 @pytest.mark.parametrize("words, expected", [
-    (["s"], {"scan", "simulate", "status"}),
+    (["s"], {"scan", "schema", "simulate", "status"}),
     (["-v", "--de"], {"--debug", "--detach"}),
     (["read", "--parity", ""], {"none", "even", "odd"}),
     (["write", "-t", ""], {"coil", "holding"}),
@@ -58,6 +59,27 @@ def test_completion_offers_every_command_and_flag():
 ])
 def test_completion_follows_the_words_before(words, expected):
     assert completions(*words) == expected
+
+
+def option_tables(*arguments):
+    return run("env", f"COILGATE={PROGRAM}", REPOSITORY / "scripts" / "option-tables", *arguments)
+
+
+def test_the_option_tables_are_fresh():
+    result = option_tables("--check")
+    assert result.returncode == 0, result.stderr
+
+
+def test_a_stale_or_missing_option_table_is_noticed(tmp_path):
+    docs = shutil.copytree(REPOSITORY / "docs", tmp_path / "docs")
+    page = docs / "configuration.md"
+    fresh = page.read_text()
+    page.write_text(fresh.replace("| `retries` | 0 |", "| `retries` | 3 |"))
+    result = option_tables("--check", "--docs", docs)
+    assert (result.returncode, "run scripts/option-tables" in result.stderr) == (1, True)
+    assert (option_tables("--docs", docs).returncode, page.read_text()) == (0, fresh)
+    page.write_text(fresh.replace("<!-- options peer -->", ""))
+    assert "no table has peer.fingerprint" in option_tables("--check", "--docs", docs).stderr
 
 
 def test_each_link_of_the_manual_leads_somewhere():

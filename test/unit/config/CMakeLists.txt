@@ -1,1 +1,2 @@
-coilgate_test(config SOURCES device_test.cpp load_test.cpp profile_test.cpp shipped_test.cpp syntax_test.cpp USES coilgate_config)
+coilgate_test(config SOURCES device_test.cpp load_test.cpp profile_test.cpp schema_test.cpp shipped_test.cpp syntax_test.cpp
+  USES coilgate_config)

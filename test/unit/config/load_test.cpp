@@ -3,6 +3,7 @@
 
 #include "base/text.h"
 #include "config/loading.h"
+#include "config/schema.h"
 
 namespace coilgate::config {
 namespace {
@@ -54,7 +55,8 @@ TEST(Errors, TyposGetTheNearestName) {
         {"c rule\no function raed", 2, "did you mean 'read'?"},
         {"c mqtt\no tls ture", 2, "did you mean 'true'?"},
         {"c link x\no type rtu-over-tcp", 2, "did you mean 'rtu_over_tcp'?"},
-        {"c link x\no baudrate 11520", 2, "did you mean '115200'?"},
+        {"c link x\no baudrate 115000", 2, "did you mean '115200'?"},
+        {"c link x\no baudrate 11520", 2, "'11520' is not a standard baud rate; those are 110, 300, 600,"},
         {"c unit; o logical 1\no link plx", 2, "there is no link 'plx'; did you mean 'plc'?"},
         {"c listener x\no link buss", 2, "did you mean 'bus'?"},
         {"c rule\nl link plc\nl link buss", 3, "did you mean 'bus'?"},
@@ -77,8 +79,8 @@ TEST(Errors, Repetition) {
 }
 
 TEST(Errors, NoOptionOfARuleMayBeEmpty) {
-    const auto options = known_options();
-    for (const std::string_view option : options.at("rule")) {
+    for (const SectionOption& each : schema_of("rule").options) {
+        const std::string_view option = each->name;
         for (const char* value : {"", "''", "' '"}) {
             EXPECT_EQ(report(load(fmt::format("c rule\no {} {}", option, value))),
                       fmt::format("f:2: error: {}: the value is empty\n", option));

@@ -1,8 +1,7 @@
-// The files in conf/ do what their comments say, and the manual has every option.
+// The files in conf/ do what their comments say, and the manual's examples load.
 #include <gtest/gtest.h>
 
 #include <filesystem>
-#include <set>
 
 #include "config/file.h"
 #include "config/loading.h"
@@ -118,45 +117,8 @@ TEST(Shipped, MqttAndScadaShareALineWithDifferentRights) {
     EXPECT_EQ(verdict(config, "mqtt", "", 10, "06 000A 0190"), Verdict::refused);
 }
 
-using Names = std::set<std::string>;
-
 std::string manual() {
     return read_file(source("docs/configuration.md")) + read_file(source("docs/rules.md"));
-}
-
-/// For each heading of the manual, the names in backticks in the first column of its tables.
-std::map<std::string, Names> documented() {
-    const std::string text = manual();
-    std::map<std::string, Names> names;
-    std::string heading;
-    for (const std::string_view line : split(text, '\n')) {
-        if (line.starts_with("## ")) heading = line.substr(3);
-        if (!line.starts_with('|')) continue;
-        const auto pieces = split(split(line, '|')[1], '`');
-        for (std::size_t index = 1; index < pieces.size(); index += 2) names[heading].emplace(pieces[index]);
-    }
-    return names;
-}
-
-TEST(Manual, HasExactlyTheOptionsOfEachSection) {
-    const std::map<std::string_view, std::vector<const char*>> shared{
-        {"mqtt", {"TLS options"}},
-        {"listener", {"Line options", "TLS options"}},
-        {"link", {"Line options", "TLS options"}},
-        {"serial_gateway", {"Line options"}}};
-    auto tables = documented();
-    for (const auto& [type, options] : known_options()) {
-        Names names = tables[fmt::format("Section `{}`", type)];
-        names.emplace("enabled");
-        if (shared.contains(type)) {
-            for (const char* heading : shared.at(type))
-                names.insert(tables[heading].begin(), tables[heading].end());
-        }
-        for (const std::string_view option : options) {
-            EXPECT_EQ(names.erase(std::string(option)), 1U) << "the manual lacks " << type << "." << option;
-        }
-        EXPECT_EQ(names, Names{}) << "section " << type << " has no such options";
-    }
 }
 
 TEST(Manual, ExamplesLoad) {

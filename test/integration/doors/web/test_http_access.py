@@ -1,5 +1,6 @@
 """Who may use the web server."""
 import http.client
+import json
 import socket
 import ssl
 import urllib.parse
@@ -14,7 +15,7 @@ from harness.waiting import PATIENCE, wait_for
 from harness.web import PASSWORD
 
 ROUTES = ["/", "/app.js", "/metrics", "/get_routing_config", "/get_routing_diagnostics", "/api/rules",
-          "/api/serial_ports", "/api/session"]
+          "/api/schema", "/api/serial_ports", "/api/session"]
 WRITE = {"link": "bus", "unit": 1, "function": 6, "address": 0, "values": [7]}
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
@@ -28,6 +29,19 @@ def test_only_healthz_needs_no_password(gateway, api):
     for path in ("/set_routing_config", "/api/rules", "/api/test", "/api/explain"):
         assert api.call(path, {}, password=None).status == 401, path
     assert [api.call(path).status for path in ROUTES] == [200] * len(ROUTES)
+
+
+def test_the_schema_has_each_option_under_its_name(gateway, api):
+    gateway(api.section())
+    schema = api.call("/api/schema").json
+    assert schema == json.loads(coilgate("schema").stdout)
+    link, listener, mqtt = (schema["sections"][name]["options"] for name in ("link", "listener", "mqtt"))
+    assert [link["retries"][member] for member in ("type", "min", "max", "default")] == ["integer", 0, 10, 0]
+    assert link["parity"]["choices"] == ["none", "even", "odd"]
+    assert link["parity"]["link_types"] == ["rtu", "ascii"]
+    assert (link["port"]["default_by_link_type"]["tls"], link["host"]["required"]) == (802, True)
+    assert set(link["type"]["choices"]) - set(listener["type"]["choices"]) == {"peer"}
+    assert mqtt["password"]["secret"] and schema["profile"]["point"]["options"]["scale"]["default"] == "1"
 
 
 def test_passwd_makes_a_salted_hash_that_opens_the_server(gateway, api):

@@ -1,0 +1,261 @@
+// The `link`, `serial_gateway` and `listener` sections, each of which opens a port.
+#include "config/file.h"
+#include "config/sections.h"
+
+namespace coilgate::config {
+namespace {
+
+using modbus::LineSettings;
+
+/// A listener understands the other types too, so that it can say why it is none of them.
+constexpr auto type_choices(bool listening) {
+    std::array<Choice, links::all_traits.size()> choices;
+    for (std::size_t index = 0; index < choices.size(); ++index) {
+        const links::Traits& traits = links::all_traits[index];
+        choices[index] = {traits.name, index,
+                          traits.listens || !listening ? Choice::offered : Choice::tolerated};
+    }
+    return choices;
+}
+constexpr auto link_types = type_choices(false);
+constexpr auto listener_types = type_choices(true);
+
+template <typename Target>
+constexpr Option<Target> type_option(std::span<const Choice> types, const char* help) {
+    return Option<Target>::template choice<&Port::type>("type", types, help)
+        .by_default("inferred")
+        .synonyms("protocol proto transport mode");
+}
+
+template <typename Target>
+constexpr Option<Target> port_option(const char* help) {
+    return Option<Target>::template number<&Port::port>("port", 1, 65535, help)
+        .only(on::hosts)
+        .by_default(&links::Traits::default_port)
+        .synonyms("tcp_port")
+        .in_routing(InRouting::always);
+}
+
+using LinkOption = Option<Link>;
+constexpr std::array address_options{
+    type_option<Link>(link_types, "How the devices are reached"),
+    LinkOption::host<&Link::host>("host", "The device or converter")
+        .only(on::hosts)
+        .required()
+        .synonyms("ip ipaddr address hostname server")
+        .in_routing(InRouting::always),
+    port_option<Link>("Its port"),
+    LinkOption::parsed<&Value::fingerprint, &Link::fingerprint>("fingerprint", ValueType::fingerprint,
+                                                                "The far gateway's")
+        .protects(on::peers)
+        .required()
+        .see("peers.md")
+        .in_routing(InRouting::always),
+};
+
+/// A serial_gateway has these too.
+constexpr std::array exchange_options{
+    LinkOption::time<&Link::timeout>("timeout", 1, "The wait for a reply")
+        .synonyms("response_timeout read_timeout"),
+    LinkOption::number<&Link::retries>("retries", 0, 10,
+                                       "Further tries; a write that was sent is never sent again")
+        .synonyms("retry attempts max_retries"),
+    LinkOption::time<&Link::connect_delay>("connect_delay", 0,
+                                           "A pause after connecting, not counted against `timeout`")
+        .advanced(),
+    LinkOption::time<&Link::request_delay>("request_delay", 0, "A pause between requests")
+        .advanced()
+        .synonyms("delay pause"),
+    LinkOption::flag<&Link::share_reads>(
+        "share_reads",
+        "Whether identical queued reads go out as one; turn it off for registers that change when read")
+        .advanced(),
+    LinkOption::time<&Link::late_hold>(
+        "late_hold", 0, "How long a unit is left alone after a timeout, in case its reply is only late")
+        .only(on::buses)
+        .by_default("the timeout")
+        .advanced(),
+    LinkOption::time<&Link::broadcast_delay>("broadcast_delay", 0, "The pause after a broadcast")
+        .only(on::buses)
+        .advanced(),
+};
+
+static_assert(most_in_flight_to_peer == 32, "the help of max_in_flight says so");
+constexpr std::array connection_options{
+    LinkOption::time<&Link::connect_timeout>("connect_timeout", 1, "The wait for a connection")
+        .only(on::connections)
+        .advanced(),
+    LinkOption::number<&Link::pool_size>("pool_size", 1, 32, "Connections at a time")
+        .only(on::pools)
+        .advanced()
+        .synonyms("connections max_connections"),
+    LinkOption::number<&Link::max_in_flight>("max_in_flight", 1, 256,
+                                             "Unanswered requests on each connection; to a peer, up to 32")
+        .only(on::transaction_ids)
+        .advanced(),
+};
+
+std::string gateway_id(const Value& value) {
+    if (words(value.text()).size() != 1)
+        throw BadInput("requests name it in one word, so it cannot hold a space");
+    return std::string(value.word());
+}
+
+constexpr LinkOption ignored_option(std::string_view name) {
+    return LinkOption::custom(
+               name, ValueType::text, [](Link&, const Value&) {}, "Ignored")
+        .may_be_empty()
+        .advanced();
+}
+
+constexpr std::array serial_gateway_options{
+    LinkOption::text<gateway_id, &Link::name>("id", "What requests, units and rules call it; one word")
+        .by_default("the section's name")
+        .synonyms("name"),
+    LinkOption::number<&Link::fixed_unit>("slave_id", 0, 255,
+                                          "Unless 0, replaces the unit ID of every request")
+        .synonyms("slave unit unit_id"),
+    LinkOption::policy<&Link::policy>("For requests that no rule matches"),
+    ignored_option("ip"),
+    ignored_option("port"),
+};
+
+using ListenerOption = Option<Listener>;
+constexpr std::array listener_options{
+    type_option<Listener>(listener_types, "How masters connect"),
+    ListenerOption::host<&Listener::host>("host", "An IP address, or `localhost` for 127.0.0.1")
+        .only(on::hosts)
+        .by_default("all addresses")
+        .synonyms("ip ipaddr address bind listen")
+        .in_routing(InRouting::always),
+    port_option<Listener>("Where it listens"),
+    ListenerOption::text<&Value::interface_name, &Listener::interface>(
+        "interface",
+        "Listens on this interface only. A `host` that is not local is added to it until exit. Both follow a "
+        "network restart")
+        .longest(longest_interface_name)
+        .only(on::connections)
+        .by_default("`default_interface`")
+        .synonyms("iface ifname")
+        .in_routing(InRouting::always),
+    ListenerOption::number<&Listener::max_clients>("max_clients", 1, 65535, "Connections at a time")
+        .only(on::connections)
+        .advanced()
+        .synonyms("maxconn max_connections"),
+    ListenerOption::time<&Listener::idle_timeout>(
+        "idle_timeout", 0, "Closes a connection that has sent no request for this long; 0 for never")
+        .only(on::connections)
+        .advanced(),
+    ListenerOption::time<&Listener::deadline>(
+        "deadline", 1, "The time for a whole request, with queueing, retries and failover")
+        .advanced()
+        .synonyms("timeout"),
+    ListenerOption::text<&Value::word, &Listener::link>(
+        "link", "Where unit IDs without a `unit` section go, unchanged and uncached")
+        .refers_to("link"),
+    ListenerOption::policy<&Listener::policy>("For requests that no rule matches"),
+    ListenerOption::flag<&Listener::broadcast_reply>(
+        "broadcast_reply",
+        "Acknowledges a write that went out as a broadcast, for masters that wait for a reply")
+        .only(on::transaction_ids)
+        .advanced(),
+};
+
+/// Reads what a link and a listener have in common, after their own options.
+void read_port(SectionReader& reader, Port& port, LineSettings& line) {
+    read_line(reader, port, line);
+    read_tls(reader, port.tls);
+    if (!reader.has("type") && reader.has("device") && !reader.has("host")) port.type = Transport::rtu;
+    if (!reader.has("type") && port.tls.has_paths()) port.type = Transport::tls;
+    if (!reader.has("type") && reader.has("fingerprint")) port.type = Transport::peer;
+    if (port.traits().ascii) line.framing = modbus::Framing::ascii;
+    if (!has_host(port.type)) {
+        port.host.clear();
+        port.port = 0;
+    } else if (port.port == 0) {
+        port.port = port.traits().default_port;
+    }
+}
+
+void check_data_bits(SectionReader& reader, const LineSettings& line) {
+    if (const auto text = too_few_data_bits(line)) reader.warning("data_bits", *text);
+}
+
+/// Checks a port once the whole section has been read without a fault.
+void check_port(SectionReader& reader, const Port& port, const LineSettings& line) {
+    if (reader.section().name.empty()) {
+        reader.error("", fmt::format("a {0} needs a name, as in: config {0} 'main'", reader.section().type));
+    }
+    reader.check_transport(port.type);
+    if (is_serial(port.type)) check_data_bits(reader, line);
+}
+
+void add_link(SectionReader& reader, Draft& draft, Link link, bool enabled) {
+    link.identity = is_serial(link.type) ? real_path(link.device) : link.address();
+    if (!link.traits().transaction_ids) link.pool_size = link.max_in_flight = 1;
+    draft.links.push_back({std::move(link), &reader.section(), enabled, reader.intact()});
+}
+
+}  // namespace
+
+void read_listener(SectionReader& reader, Draft& draft) {
+    Listener listener{.name = reader.section().name};
+    reader.read(listener_options, listener);
+    read_port(reader, listener, listener.line);
+    reader.make_required("ca_cert_path");
+    reader.make_required("cert_path");
+    const bool enabled = reader.finish();
+    if (reader.intact() && enabled) {
+        check_port(reader, listener, listener.line);
+        if (!listener.traits().listens)
+            reader.error(
+                "type",
+                fmt::format("a listener cannot be of type '{}'{}", name_of(listener.type),
+                            listener.traits().relays ? "; a peer section lets another gateway in" : ""));
+        if (listener.host == "localhost") listener.host = "127.0.0.1";
+        if (!listener.host.empty() && !IpAddress::parse(listener.host)) {
+            reader.error("host", "the host of a listener is one of this machine's IP addresses, not a name");
+        }
+        if (listener.traits().certificates && !listener.tls.verify)
+            reader.error("verify", "a tls listener always checks its masters' certificates");
+    }
+    draft.listeners.push_back({std::move(listener), &reader.section(), enabled, reader.intact()});
+}
+
+void read_link(SectionReader& reader, Draft& draft) {
+    Link link{.name = reader.section().name};
+    reader.read(address_options, link);
+    reader.read(exchange_options, link);
+    reader.read(connection_options, link);
+    read_port(reader, link, link.line);
+    const bool enabled = reader.finish();
+    if (reader.intact() && enabled) {
+        check_port(reader, link, link.line);
+        if (link.type == Transport::peer && link.max_in_flight > most_in_flight_to_peer) {
+            reader.error("max_in_flight",
+                         fmt::format("max_in_flight: a peer takes at most {}", most_in_flight_to_peer));
+        }
+        if (const auto address = IpAddress::parse(link.host); address && address->is_unspecified()) {
+            reader.error("host", fmt::format("{} is not the address of a device", link.host));
+        }
+    }
+    add_link(reader, draft, std::move(link), enabled);
+}
+
+void read_serial_gateway(SectionReader& reader, Draft& draft) {
+    Link link{.name = reader.section().name, .timeout = 5000ms, .policy = rules::Action::allow};
+    link.type = Transport::rtu;
+    reader.read(serial_gateway_options, link);
+    reader.read(exchange_options, link);
+    read_line(reader, link, link.line);
+    if (link.fixed_unit == modbus::broadcast_unit) link.fixed_unit.reset();
+    const bool enabled = reader.finish();
+    if (reader.intact() && enabled) {
+        if (link.name.empty()) reader.require("id");
+        reader.check_required();
+        check_data_bits(reader, link.line);
+    }
+    add_link(reader, draft, std::move(link), enabled);
+}
+
+}  // namespace coilgate::config
