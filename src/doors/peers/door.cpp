@@ -64,6 +64,7 @@ public:
     }
 
     Tunnel tunnel;
+    unsigned handshake_steps = 0;
 
 private:
     void serve(const Frame& request) {
@@ -194,8 +195,15 @@ void Door::received(const Identity& identity, const std::string& from, const Env
 
 void Door::shake_hands() {
     if (handshakes_.empty()) return;
-    KnownPeer& known = *handshakes_.front();
-    handshakes_.pop_front();
+    // One that has begun goes first, or with many callers each would give up between its two steps. Only
+    // once, so that a handshake which is sent byte by byte keeps no greeting waiting.
+    auto next = std::ranges::find_if(handshakes_, [](const KnownPeer* each) {
+        return each->opening && each->opening->handshake_steps == 1;
+    });
+    if (next == handshakes_.end()) next = handshakes_.begin();
+    KnownPeer& known = **next;
+    handshakes_.erase(next);
+    if (known.opening) ++known.opening->handshake_steps;
     const TimePoint start = clock_.now();
     try {
         if (known.opening) known.opening->advance();

@@ -21,11 +21,7 @@ Link::Link(Clock& clock, Hub& hub, const config::Connection& settings, router::F
       outage_log_(settings.address()),
       pump_timer_(clock_, [this] { pump(); }),
       flight_timer_(clock_, [this] { expire(); }),
-      give_up_timer_(clock_,
-                     [this] {
-                         give_up(hub_.relay().online() ? "it does not answer at the broker"
-                                                       : "the broker does not answer");
-                     }),
+      give_up_timer_(clock_, [this] { lose_patience(); }),
       greeting_timer_(clock_, [this] {
           tunnel_->repeat_first();
           greeting_timer_.start(greeting_interval);
@@ -54,12 +50,34 @@ void Link::connect() {
     greeting_timer_.start(greeting_interval);
 }
 
+// The peer may only be slow. A new handshake would waste the work that it has done on this one, and with many
+// callers it would never finish any. So the requests fail, and the handshake is kept.
+void Link::lose_patience() {
+    const bool online = hub_.relay().online();
+    const std::string reason = online ? "it does not answer at the broker" : "the broker does not answer";
+    // Half an answer is not kept: the peer repeats only the first message of one.
+    if (!online || !tunnel_ || heard_ || (!tunnel_->is_open() && !greeting_timer_.running()))
+        return give_up(reason);
+    overdue_ = true;
+    greeting_timer_.stop();
+    turn_away(reason);
+}
+
+void Link::resume() {
+    give_up_timer_.start(settings_.connect_timeout);
+    if (!tunnel_->is_open()) return greeting_timer_.soon();
+    // A peer that has forgotten the handshake, or has missed a part of it, ends it at this question.
+    tunnel_->add({});
+    tunnel_->flush();
+}
+
 void Link::pump() {
     const TimePoint now = clock_.now();
     while (!retiring_ && flights_.size() < settings_.max_in_flight && !(tunnel_ && connecting())) {
         router::Exchange* exchange = feed_.peek();
         if (exchange == nullptr) break;
         if (!tunnel_) return connect();
+        if (!heard_) return resume();
         if (now < free_at_) {
             pump_timer_.start_at(free_at_);
             break;
@@ -125,6 +143,7 @@ void Link::on_frame(const Frame& frame, TimePoint now) {
     }
     if (!heard_) free_at_ = now + settings_.connect_delay;
     heard_ = now;
+    overdue_ = false;
     give_up_timer_.stop();
     outage_log_.clear(now);
     const auto flight = std::ranges::find(flights_, frame.transaction, &Flight::transaction);
@@ -142,15 +161,15 @@ void Link::on_frame(const Frame& frame, TimePoint now) {
 }
 
 void Link::hang_up(const std::string& reason) {
-    // A session that has served may have gone stale unseen, and a new one may well work.
-    if (connecting() && !used_) return give_up(reason);
+    // A session that has served or waited may have gone stale unseen, and a new one may well work.
+    if (connecting() && !used_ && !overdue_) return give_up(reason);
     const bool was_used = std::exchange(used_, false);
     tunnel_.reset();
     heard_.reset();
     give_up_timer_.stop();
     greeting_timer_.stop();
     flight_timer_.stop();
-    retiring_ = false;
+    retiring_ = overdue_ = false;
     for (const Flight& flight : std::exchange(flights_, {}))
         feed_.finish(*flight.exchange, {Failure::lost, reason}, {.idle_close = was_used});
     wake();
@@ -159,6 +178,10 @@ void Link::hang_up(const std::string& reason) {
 void Link::give_up(const std::string& reason) {
     give_up_timer_.stop();
     hang_up(reason);
+    turn_away(reason);
+}
+
+void Link::turn_away(const std::string& reason) {
     const std::string text = "the peer is not connected: " + reason;
     outage_log_.report(text, clock_.now());
     feed_.unreachable(0, text);

@@ -45,6 +45,9 @@ private:
 
     void pump();
     void connect();
+    void resume();
+    void lose_patience();
+    void turn_away(const std::string& reason);
     void give_up(const std::string& reason);
     void send(router::Exchange& exchange, TimePoint now);
     void on_frame(const Frame& frame, TimePoint now);
@@ -60,6 +63,7 @@ private:
     std::optional<Tunnel> tunnel_;
     std::optional<TimePoint> heard_;  // the last frame of this session
     bool used_ = false;               // a reply has come in this session
+    bool overdue_ = false;            // its handshake has outlasted connect_timeout, and goes on
     bool retiring_ = false;           // it ends once nothing is in flight
     // At `anchor_` the peer's clock showed at least `far_anchor_`.
     TimePoint anchor_;

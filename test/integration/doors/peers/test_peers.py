@@ -394,3 +394,16 @@ def test_two_sites_of_the_manual(gateway, broker, room, site, device):
     reply = run("mosquitto_rr", "-V", "mqttv311", "-h", "127.0.0.1", "-p", broker.port, "-t", topic,
                 "-e", "room/response", "-m", request, check=True)
     assert reply.stdout == "7 OK 100 101\n"
+
+
+def test_a_caller_keeps_its_handshake_for_a_peer_that_is_slow(far, near, listener):
+    hub = far()
+    near(link={"connect_timeout": BRIEF})
+    master = listener.connect()
+    hub.popen.send_signal(signal.SIGSTOP)
+    try:
+        assert master.ask(20, READ) == pdus.exception(pdus.PATH_UNAVAILABLE)
+    finally:
+        hub.popen.send_signal(signal.SIGCONT)
+    hub.wait_for_log("peer from_room has connected")
+    assert master.ask(20, READ) == VALUE

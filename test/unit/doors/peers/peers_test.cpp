@@ -1,6 +1,7 @@
 // Two routers with real TLS between them, on one fake clock, and a broker that does what the test says.
 #include <filesystem>
 #include <random>
+#include <set>
 
 #include "doors/peers/door.h"
 #include "links/peer/link.h"
@@ -295,6 +296,88 @@ TEST_F(TwoSites, TheGreetingAndItsAnswerAreRepeatedUntilTheyArrive) {
     device().reply(value(5));
     relay();
     EXPECT_EQ(results.at(0).pdu, value(5));
+}
+
+TEST_F(TwoSites, AHandshakeThatOutlastsItsRequestServesTheNext) {
+    const test::Results& results = ask(read(0), 5s);
+    clock.advance(3s);
+    EXPECT_EQ(results.at(0).failure, Failure::unreachable);
+    clock.advance(2s);
+    EXPECT_TRUE(clock.idle());
+    relay();
+    EXPECT_TRUE(far.door.status().at(0).connected);
+    succeed();
+}
+
+TEST_F(TwoSites, AKeptHandshakeRecoversFromWhateverWasLost) {
+    for (const bool restarted : {false, true}) {
+        for (unsigned passed = 0; passed < 4; ++passed) {
+            SCOPED_TRACE(fmt::format("{} messages, restarted: {}", passed, restarted));
+            near.hub.hang_up("test");
+            relay();
+            ask(read(0), 5s);
+            for (unsigned count = 0; count < passed; ++count) deliver(intercept());
+            if (restarted) far.door.hang_up("restarted");
+            clock.advance(5s);
+            broker.clear();
+            succeed();
+        }
+    }
+}
+
+/// Fires one timer when told to, as a machine that hardly gets to run.
+class SlowClock final : public Clock {
+public:
+    TimePoint now() const override { return now_; }
+    void step(TimePoint now) {
+        now_ = now;
+        if (next_due() <= now) fire_next();
+    }
+
+private:
+    TimePoint now_;
+};
+
+// Each step of a handshake takes the hub 300 ms, so the greetings alone take twice the connect_timeout.
+TEST(ManyPeers, ASlowHubFinishesEachHandshakeThatItBegins) {
+    test::FakeClock clock;
+    SlowClock hub_clock;
+    std::deque<Message> broker;
+    Site hub(hub_clock, broker);
+    std::map<std::string, std::unique_ptr<Site>> callers;
+    std::deque<router::Session> masters;
+    std::string peers;
+    for (unsigned index = 0; index < 20; ++index) {
+        auto site = std::make_unique<Site>(clock, broker);
+        site->configure("config link hub\noption fingerprint " + hub.fingerprint() +
+                        "\nconfig unit\noption logical 1\noption link hub\noption offline_after 0\n");
+        peers += fmt::format("config peer p{}\noption fingerprint {}\n", index, site->fingerprint());
+        masters.emplace_back(site->router, rules::Caller{.door = "scada"});
+        callers[site->fingerprint()] = std::move(site);
+    }
+    hub.configure(peers);
+    for (router::Session& master : masters)
+        master.submit({{}, modbus::UnitId{1}, read(0), clock.now() + 100ms, rules::Action::allow},
+                      [](const Result&) {});
+    std::set<std::uint64_t> answered;
+    const auto connected = [&] {
+        return static_cast<std::size_t>(
+            std::ranges::count(hub.door.status(), true, &report::PeerStatus::connected));
+    };
+    for (unsigned step = 0; step < 100 && connected() < callers.size(); ++step) {
+        clock.advance(150ms);
+        hub_clock.step(clock.now());
+        for (; !broker.empty(); broker.pop_front(), clock.advance()) {
+            const Message& message = broker.front();
+            if (message.from == hub.fingerprint())
+                answered.insert(Envelope::parse(as_bytes(message.bytes))->session);
+            (message.from == hub.fingerprint() ? *callers.at(message.to) : hub)
+                .hub.received(message.from, as_bytes(message.bytes));
+        }
+        EXPECT_LE(answered.size(), connected() + 2) << "begun, and not finished";
+    }
+    EXPECT_EQ(connected(), callers.size());
+    EXPECT_EQ(answered.size(), callers.size());
 }
 
 TEST_F(TwoSites, AReadBackPassesTheFarCache) {
