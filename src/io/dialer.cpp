@@ -31,6 +31,9 @@ public:
     bool has_news() const override { return stream_->has_news(); }
     bool congested() const override { return stream_->congested(); }
     bool unacknowledged() const override { return stream_->unacknowledged(); }
+    std::uint64_t position() const override { return stream_->position(); }
+    Progress progress(std::uint64_t position) const override { return stream_->progress(position); }
+    std::uint64_t place() const override { return stream_->place(); }
 
 private:
     void found(bool alone, std::vector<IpAddress> addresses, const std::string& reason) {

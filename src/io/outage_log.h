@@ -19,11 +19,10 @@ public:
             log::write(log::Level::warning, "{}: {}", subject_, reason);
     }
 
-    void clear(TimePoint now) {
+    void clear(TimePoint now, std::string_view news = "is open again") {
         if (reason_.empty()) return;
         reason_.clear();
-        if (limiter().admits(log::Level::info, now))
-            log::write(log::Level::info, "{} is open again", subject_);
+        if (limiter().admits(log::Level::info, now)) log::write(log::Level::info, "{} {}", subject_, news);
     }
 
     const std::string& subject() const { return subject_; }

@@ -1,6 +1,7 @@
 // A byte stream, as links and listeners see it. Their tests put a fake one in its place.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
@@ -27,6 +28,12 @@ public:
         ~User() = default;
     };
 
+    enum class Progress : std::uint8_t {
+        held_back,  ///< still in this machine, and free to leave at any moment
+        on_its_way,
+        arrived,
+    };
+
     virtual ~Pipe() = default;
 
     /// Writes now, and keeps what does not fit.
@@ -38,6 +45,15 @@ public:
     virtual bool congested() const { return false; }
     /// Whether the other end has yet to acknowledge something. Destroying the pipe then takes that back.
     virtual bool unacknowledged() const { return false; }
+    /// Marks the end of what send() has been given so far.
+    virtual std::uint64_t position() const { return 0; }
+    /// How far the bytes up to a position() have come.
+    virtual Progress progress(std::uint64_t /*position*/) const {
+        return unacknowledged() ? Progress::on_its_way : Progress::arrived;
+    }
+    /// Once it is open: a number for what it leads to, the same under any name and in any process. 0 for
+    /// none.
+    virtual std::uint64_t place() const { return 0; }
     /// Whether the other end has closed, even if its last bytes are still to be read.
     virtual bool hung_up() const { return false; }
     virtual void set_reading(bool /*on*/) {}

@@ -1,5 +1,8 @@
 #include "io/serial_port.h"
 
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+
 #include <array>
 #include <optional>
 
@@ -30,6 +33,7 @@ public:
     }
 
     void send(Bytes bytes) override {
+        written_ += bytes.size();
         if (switches_rts_) {
             return in_background([frame = std::vector(bytes.begin(), bytes.end())](
                                      Tty& tty) { return tty.send_with_rts(frame); },
@@ -43,6 +47,26 @@ public:
     }
 
     bool has_news() const override { return is_readable(descriptor_); }
+
+    bool unacknowledged() const override { return progress(written_) != Progress::arrived; }
+    std::uint64_t position() const override { return written_; }
+
+    // A driver does not tell a frame that is going out from one that is stuck.
+    Progress progress(std::uint64_t position) const override {
+        int size = 0;
+        const bool waits = ioctl(descriptor_, TIOCOUTQ, &size) == 0 &&
+                           static_cast<std::uint64_t>(size) > written_ - position;
+        return waits ? Progress::on_its_way : Progress::arrived;
+    }
+
+    // With the node's age, since another adapter may get the number of one that has gone.
+    std::uint64_t place() const override {
+        struct stat node {};
+        if (fstat(descriptor_, &node) != 0) return 0;
+        const auto made = static_cast<std::uint64_t>(node.st_ctim.tv_sec) * 1'000'000'000 +
+                          static_cast<std::uint64_t>(node.st_ctim.tv_nsec);
+        return made * 1'000'003 + node.st_rdev;
+    }
 
     void set_line(const modbus::LineSettings& line) override {
         in_background([line](Tty& tty) { return tty.set_line(line); }, &SerialPort::on_open);
@@ -96,6 +120,7 @@ private:
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
     bool switches_rts_;
     int descriptor_ = -1;
+    std::uint64_t written_ = 0;
     int write_error_ = 0;
     Timer notice_;
     std::optional<Watch> readable_;

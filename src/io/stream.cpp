@@ -1,12 +1,14 @@
 #include "io/stream.h"
 
 #include <linux/sockios.h>
+#include <netinet/in.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <array>
 
 #include "base/text.h"
@@ -18,6 +20,17 @@ namespace {
 // A whole TLS record fits, so OpenSSL never holds bytes that the socket's readiness would not show.
 constexpr std::size_t read_size = 16 * 1024;
 
+void reset_at_close(int socket, bool on) {
+    const linger setting{on ? 1 : 0, 0};
+    setsockopt(socket, SOL_SOCKET, SO_LINGER, &setting, sizeof setting);
+}
+
+std::uint64_t queued_in_kernel(int socket, bool only_unsent) {
+    int size = 0;
+    return ioctl(socket, only_unsent ? SIOCOUTQNSD : SIOCOUTQ, &size) == 0 ? static_cast<std::uint64_t>(size)
+                                                                           : 0;
+}
+
 }  // namespace
 
 Stream::Stream(Loop& loop, Descriptor socket, const TlsContext* tls, End end, User& user)
@@ -28,14 +41,17 @@ Stream::Stream(Loop& loop, Descriptor socket, const TlsContext* tls, End end, Us
       readable_(loop, Watch::readable, socket_.get(), [this] { open_ ? on_readable() : shake_hands(); }),
       writable_(loop, Watch::writable, socket_.get(), [this] { open_ ? on_writable() : shake_hands(); }),
       notice_(loop, [this] { broken_ ? user_.closed(error_, std::string(reason_)) : shake_hands(); }) {
+    // From the start, since a process that is killed runs no destructor.
+    if (end_ == End::abrupt) reset_at_close(socket_.get(), true);
     notice_.soon();
 }
 
 Stream::~Stream() {
-    if (end_ == End::abrupt && unacknowledged()) {
-        const linger reset{1, 0};
-        setsockopt(socket_.get(), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
-    } else if (ssl_ && open_ && !broken_) {
+    if (end_ == End::abrupt) {
+        if (unacknowledged()) return;
+        reset_at_close(socket_.get(), false);
+    }
+    if (ssl_ && open_ && !broken_) {
         SSL_shutdown(ssl_.get());
         ERR_clear_error();
     }
@@ -99,6 +115,7 @@ std::size_t Stream::write_some(Bytes bytes) {
         }
         done += static_cast<std::size_t>(size);
     }
+    plain_written_ += done;
     return done;
 }
 
@@ -118,8 +135,33 @@ void Stream::on_writable() {
 bool Stream::has_news() const { return broken_ || is_readable(socket_.get()); }
 
 bool Stream::unacknowledged() const {
-    int size = 0;
-    return !backlog_.empty() || (ioctl(socket_.get(), SIOCOUTQ, &size) == 0 && size > 0);
+    return !backlog_.empty() || queued_in_kernel(socket_.get(), false) > 0;
+}
+
+std::uint64_t Stream::written() const {
+    return ssl_ ? BIO_number_written(SSL_get_wbio(ssl_.get())) : plain_written_;
+}
+
+// What TLS will add to the backlog is not known yet, so a position in it stands for all that is ever sent.
+std::uint64_t Stream::position() const { return backlog_.empty() ? written() : UINT64_MAX; }
+
+Pipe::Progress Stream::progress(std::uint64_t position) const {
+    const std::uint64_t end = written();
+    if (position > end && !backlog_.empty()) return Progress::held_back;
+    const std::uint64_t sent_since = end - std::min(position, end);
+    if (queued_in_kernel(socket_.get(), true) > sent_since) return Progress::held_back;
+    return queued_in_kernel(socket_.get(), false) > sent_since ? Progress::on_its_way : Progress::arrived;
+}
+
+std::uint64_t Stream::place() const {
+    sockaddr_in6 address{};  // large enough for either family
+    socklen_t size = sizeof address;
+    auto* any = reinterpret_cast<sockaddr*>(&address);
+    if (getpeername(socket_.get(), any, &size) != 0) return 0;
+    std::uint64_t number = address.sin6_port;  // IPv4 has it at the same offset
+    const IpAddress host = address_of(*any);
+    for (const std::uint8_t byte : host.bytes()) number = number * 257 + byte;
+    return number;
 }
 
 bool Stream::hung_up() const {

@@ -13,8 +13,9 @@ class Stream final : public Pipe, Pinned {
 public:
     enum class End : std::uint8_t {
         graceful,
-        /// What the other end has not acknowledged is taken back. Else the kernel would go on sending a
-        /// request for minutes, and a write could reach its device long after it was reported as failed.
+        /// What the other end has not acknowledged is taken back, also if this process is killed. Else the
+        /// kernel would go on sending a request for minutes, and a write could reach its device long after it
+        /// was reported as failed.
         abrupt,
     };
 
@@ -26,6 +27,9 @@ public:
     bool has_news() const override;
     bool congested() const override { return !backlog_.empty(); }
     bool unacknowledged() const override;
+    std::uint64_t position() const override;
+    Progress progress(std::uint64_t position) const override;
+    std::uint64_t place() const override;
     bool hung_up() const override;
     void set_reading(bool on) override;
 
@@ -36,6 +40,8 @@ private:
     void on_writable();
     void shake_hands();
     std::size_t write_some(Bytes bytes);
+    /// The bytes that the socket has taken, with those of TLS itself.
+    std::uint64_t written() const;
     /// Returns whether the call merely has to wait. Otherwise the stream has failed.
     bool must_wait(long result);
 
@@ -47,6 +53,7 @@ private:
     Watch writable_;
     Timer notice_;
     std::vector<std::uint8_t> backlog_;
+    std::uint64_t plain_written_ = 0;
     bool open_ = false;
     bool broken_ = false;
     int error_ = 0;

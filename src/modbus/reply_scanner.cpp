@@ -31,6 +31,21 @@ std::optional<Pdu> ReplyScanner::scan(bool silent) {
     return step.reply;
 }
 
+std::size_t ReplyScanner::reply_so_far() const {
+    // The unit and the function; in ASCII, where an exception changes the next digit, the colon and the unit.
+    const bool rtu = framing_ == Framing::rtu;
+    const auto same = [rtu](std::uint8_t heard, std::uint8_t sent) {
+        return heard == sent ||
+               (rtu ? heard == (sent | exception_flag) : sent >= 'A' && heard == sent + 'a' - 'A');
+    };
+    for (Bytes rest = input_; !rest.empty(); rest = rest.subspan(1)) {
+        const std::size_t size = std::min<std::size_t>(rest.size(), rtu ? 2 : 3);
+        if (rest[0] == sent_[0] && std::ranges::equal(rest.first(size), sent().first(size), same))
+            return rest.size();
+    }
+    return 0;
+}
+
 // An echo is looked for also where none is expected: the first 7 bytes of some read requests are a valid
 // reply.
 bool ReplyScanner::awaits_echo() const {

@@ -22,6 +22,8 @@ public:
 
     /// Whether it holds bytes that only more bytes, or silence, can decide.
     bool undecided() const { return !input_.empty(); }
+    /// How many of those bytes may be the reply, from its first byte on.
+    std::size_t reply_so_far() const;
     bool saw_echo() const { return saw_echo_; }
     /// Whether anything came that is neither the echo nor another unit's frame.
     bool saw_noise() const { return saw_noise_; }

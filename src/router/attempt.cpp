@@ -10,6 +10,7 @@ Attempt::Attempt(const Request& request, Job* job, Route route, std::optional<mo
     : Exchange{.unit = route.physical,
                .pdu = request.pdu,
                .line = route.line,
+               .reply_window = route.timeout + route.link->late_hold.value_or(route.timeout),
                .deadline = request.deadline,
                .pin = far_pin},
       request(request),

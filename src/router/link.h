@@ -21,6 +21,7 @@ struct Exchange {
     modbus::UnitId unit{};
     const modbus::Pdu& pdu;
     modbus::LineSettings line;
+    Duration reply_window{};  ///< the timeout and `late_hold`: for so long after sending, a reply may come
     bool broadcast = false;
     TimePoint deadline;
     std::optional<modbus::UnitId> pin;  ///< as in a Request, for a far gateway

@@ -5,6 +5,10 @@ Run with `python3 -m pytest -n 4 test/integration`. COILGATE names the program, 
 import contextlib
 import functools
 import itertools
+import os
+import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -39,6 +43,16 @@ def own():
     with contextlib.ExitStack() as stack:
         stack.callback(release_ports)
         yield lambda thing: stack.enter_context(contextlib.closing(thing))
+
+
+@pytest.fixture(autouse=True)
+def runtime_folder(monkeypatch):
+    """Where gateways note the replies that they are owed. Each test has its own, as ports are used again."""
+    folder = Path(tempfile.mkdtemp(dir="/dev/shm", prefix="coilgate-test-"))
+    os.utime(folder, (0, 0))  # in a new folder, notes may have been lost, and serial lines rest first
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(folder))
+    yield folder
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "io/serial_port.h"
+#include "links/bus/reply_file.h"
 #include "links/network.h"
 #include "modbus/request.h"
 
@@ -10,14 +11,25 @@ namespace coilgate::links {
 
 using router::Failure;
 
-BusLink::BusLink(Clock& clock, const config::Link& settings, io::Opener opener, router::Feed& feed)
+namespace {
+
+constexpr const char* never_silent = "the line never falls silent: noise, or a second master";
+
+}  // namespace
+
+BusLink::BusLink(Clock& clock, const config::Link& settings, io::Opener opener, router::Feed& feed,
+                 OwedReplies& owed)
     : clock_(clock),
       settings_(settings),
       serial_(is_serial(settings.type)),
       opener_(std::move(opener)),
       feed_(feed),
+      owed_(owed),
+      key_(LineKey::named(settings.address())),
       outage_log_(settings.address()),
+      chatter_log_(settings.address()),
       timer_(clock, [this] { on_timer(); }),
+      recall_(clock, [this] { take_back(); }),
       line_(settings.line) {
     if (serial_) open();
 }
@@ -28,7 +40,8 @@ void BusLink::wake() {
 
 void BusLink::open() {
     state_ = State::opening;
-    used_ = false;
+    used_ = jammed_ = false;
+    chatter_.clear();
     silent_timeouts_ = 0;
     echoes_ = settings_.local_echo ? std::optional(true) : std::nullopt;
     pipe_ = opener_(*this, line_);
@@ -39,6 +52,18 @@ void BusLink::opened() {
     free_at_ = std::max(
         free_at_, now + silence() + (state_ == State::opening ? settings_.connect_delay : Duration::zero()));
     outage_log_.clear(now);
+    if (state_ == State::opening) {
+        key_.place = pipe_->place();
+        owed_.inherit(key_, now);
+        earlier_reads_.clear();
+        // Only reads: the echo of a write could not be told from its confirmation.
+        for (const OwedReply& reply : owed_.entries()) {
+            if (reply.end() <= now || !reply.line.is(key_) || reply.read[0] == 0) continue;
+            const modbus::Pdu read(Bytes(reply.read).first(5));
+            earlier_reads_.emplace_back(reply.unit,
+                                        modbus::ReplyScanner(reply.framing, reply.unit, read, false));
+        }
+    }
     state_ = State::idle;
     wake();
 }
@@ -62,7 +87,16 @@ void BusLink::on_timer() {
 
 // What to send is chosen only after the silence, so that the masters that were just answered can share it.
 void BusLink::send_next() {
-    if (clock_.now() < free_at_) return timer_.start_at(free_at_);
+    const TimePoint now = clock_.now();
+    if (jammed_ && now >= last_byte_ + pause() && !pipe_->has_news()) {
+        jammed_ = false;
+        chatter_log_.clear(now, "is quiet again");
+    }
+    if (jammed_) {
+        timer_.start_at(std::max(last_byte_ + pause(), now + 1ms));
+        return feed_.unreachable(EBUSY, fmt::format("{}: {}", settings_.address(), never_silent));
+    }
+    if (now < free_at_) return timer_.start_at(free_at_);
     router::Exchange* exchange = feed_.peek();
     if (exchange == nullptr) return;
     if (pipe_->has_news()) return timer_.start(1ms);
@@ -72,19 +106,43 @@ void BusLink::send_next() {
         state_ = State::switching;
         return pipe_->set_line(line_);
     }
-    feed_.take(*exchange);
-    exchange_ = exchange;
+    if (!waits_for_late_reply(*exchange)) send(*exchange);
+}
+
+// The core holds a unit back after a timeout too, but forgets that with the link, or with the unit's
+// settings.
+bool BusLink::waits_for_late_reply(const router::Exchange& exchange) {
+    const TimePoint now = clock_.now();
+    const TimePoint free_at = owed_.free_at(key_, exchange.unit, exchange.reply_window, now);
+    if (exchange.broadcast || free_at <= now) return false;
+    // Not for the whole time: if this request's deadline passes, the next may be for another unit.
+    timer_.start_at(std::min(free_at, now + 20ms));
+    return true;
+}
+
+void BusLink::send(router::Exchange& exchange) {
+    feed_.take(exchange);
+    exchange_ = &exchange;
+    std::erase_if(earlier_reads_, [&](const auto& read) { return read.first == exchange.unit; });
     const Bytes frame =
-        scanner_.emplace(line_.framing, exchange->unit, exchange->pdu, echoes_.value_or(false)).sent();
+        scanner_.emplace(line_.framing, exchange.unit, exchange.pdu, echoes_.value_or(false)).sent();
+    const Duration sending = serial_ ? line_.transmit_time(frame.size()) : Duration::zero();
+    if (!exchange.broadcast) {
+        const TimePoint now = clock_.now();
+        owed_.expect(key_, {exchange.unit, exchange.pdu}, line_.framing,
+                     now + sending + std::max(exchange.reply_window, exchange.wait), now);
+    }
     pipe_->send(frame);
-    const TimePoint sent = clock_.now() + (serial_ ? line_.transmit_time(frame.size()) : Duration::zero());
+    const TimePoint sent = clock_.now() + sending;
+    if (!modbus::is_read(exchange.pdu.function())) recall_.watch(*pipe_, sent, exchange.deadline);
     io::log_frame(outage_log_.subject(), "sent", frame);
     doubtful_reply_.reset();
-    late_bytes_ = unasked_bytes_ = 0;
-    reply_due_ = sent + exchange->wait;
-    state_ = exchange->broadcast ? State::broadcasting : State::listening;
-    if (exchange->broadcast) free_at_ = sent + std::max(settings_.broadcast_delay, silence());
-    timer_.start_at(exchange->broadcast ? sent : reply_due_);
+    late_bytes_ = 0;
+    chatter_.clear();
+    reply_due_ = sent + exchange.wait;
+    state_ = exchange.broadcast ? State::broadcasting : State::listening;
+    if (exchange.broadcast) free_at_ = sent + std::max(settings_.broadcast_delay, silence());
+    timer_.start_at(exchange.broadcast ? sent : reply_due_);
 }
 
 void BusLink::received(Bytes bytes) {
@@ -92,14 +150,29 @@ void BusLink::received(Bytes bytes) {
     io::log_frame(outage_log_.subject(), "received", bytes);
     used_ = true;
     silent_timeouts_ = 0;
-    Duration pause = silence();
-    // More than a stray byte or two is a late reply, whose next piece may still be in the adapter.
-    if (state_ != State::listening && (unasked_bytes_ += bytes.size()) > 2)
-        pause = std::max(pause, std::min<Duration>(byte_timeout(), 50ms));
-    free_at_ = std::max(free_at_, last_byte_ + pause);
-    if (state_ != State::listening) return;
+    chatter_.heard(bytes.size(), last_byte_, pause());
+    free_at_ = std::max(free_at_, last_byte_ + silence());
+    overhear(bytes);
+    if (state_ != State::listening) return note_chatter();
     if (last_byte_ > reply_due_) late_bytes_ += bytes.size();
     listen_on(scanner_->add(bytes));
+}
+
+// Once the reply to an earlier read has come, its unit need wait no longer.
+void BusLink::overhear(Bytes bytes) {
+    for (auto read = earlier_reads_.begin(); read != earlier_reads_.end();) {
+        if (read->second.add(bytes)) owed_.settle(key_, read->first);
+        const bool over = owed_.find(key_, read->first, last_byte_) == nullptr;
+        read = over ? earlier_reads_.erase(read) : read + 1;
+    }
+}
+
+void BusLink::note_chatter() {
+    if (chatter_.more_than_strays()) free_at_ = std::max(free_at_, last_byte_ + pause());
+    if (jammed_ || !chatter_.outlasts_any_frame(line_)) return;
+    jammed_ = true;
+    chatter_log_.report(never_silent, last_byte_);
+    wake();
 }
 
 void BusLink::listen_on(std::optional<modbus::Pdu> reply) {
@@ -111,9 +184,13 @@ void BusLink::listen_on(std::optional<modbus::Pdu> reply) {
     }
     if (reply) {
         echoes_ = settings_.local_echo || scanner_->saw_echo() || doubtful_reply_.has_value();
+        chatter_.clear();
         return finish({.pdu = *reply});
     }
-    const bool babbling = late_bytes_ > 2 * modbus::max_ascii_size;
+    // Only what may be a reply that began in time is heard out. Noise would keep the scanner undecided for
+    // ever.
+    const bool babbling = (late_bytes_ > 0 || chatter_.outlasts_any_frame(line_)) &&
+                          (scanner_->reply_so_far() <= late_bytes_ || late_bytes_ > modbus::max_ascii_size);
     if (!babbling && (scanner_->undecided() || scanner_->saw_damaged_reply()))
         return timer_.start_at(last_byte_ + byte_timeout());
     if (!babbling && now < reply_due_) return timer_.start_at(reply_due_);
@@ -125,19 +202,35 @@ void BusLink::listen_on(std::optional<modbus::Pdu> reply) {
 void BusLink::give_up() {
     // MSL 2.5.1.1: silence follows the request too, and on a slow line the wait may have been shorter.
     free_at_ = std::max(free_at_, reply_due_ - exchange_->wait + silence());
-    if (scanner_->saw_damaged_reply())
+    note_chatter();
+    if (!jammed_ && scanner_->saw_damaged_reply())
         return finish({Failure::corrupt, "the reply has a bad checksum", EBADMSG});
-    const bool noise = scanner_->saw_noise();
-    finish({noise ? Failure::corrupt : Failure::timeout,
-            noise ? "what came was no reply to this request"
-                  : fmt::format("no reply within {} ms", milliseconds(exchange_->wait))},
-           {.late_reply = true});
-    if (!serial_ && (++silent_timeouts_ >= most_silent_timeouts || pipe_->unacknowledged())) hang_up();
+    router::Result result{Failure::corrupt,
+                          jammed_ ? never_silent : "what came was no reply to this request"};
+    if (!jammed_ && !scanner_->saw_noise())
+        result = {Failure::timeout, fmt::format("no reply within {} ms", milliseconds(exchange_->wait))};
+    finish(result, {.late_reply = true});
+    if ((!serial_ && ++silent_timeouts_ >= most_silent_timeouts) || pipe_->unacknowledged()) return hang_up();
+    recall_.clear();
+}
+
+void BusLink::take_back() {
+    hang_up();
+    if (exchange_ == nullptr) return;
+    finish({Failure::lost,
+            serial_ ? "no reply, and the serial port did not send a request in time"
+                    : "no reply, and the device did not acknowledge a request in time",
+            ETIMEDOUT},
+           {.late_reply = !exchange_->broadcast});
 }
 
 void BusLink::finish(const router::Result& result, router::Aftermath aftermath) {
     if (settings_.request_delay > Duration::zero())
         free_at_ = std::max(free_at_, clock_.now() + settings_.request_delay);
+    if (state_ == State::listening && !aftermath.late_reply) {
+        owed_.settle(key_, exchange_->unit);
+        recall_.clear();
+    }
     if (state_ != State::closed) state_ = State::idle;
     feed_.finish(*std::exchange(exchange_, nullptr), result, aftermath);
     wake();
@@ -145,6 +238,7 @@ void BusLink::finish(const router::Result& result, router::Aftermath aftermath) 
 
 void BusLink::hang_up() {
     state_ = State::closed;
+    recall_.clear();
     pipe_.reset();
     wake();
 }
@@ -167,7 +261,8 @@ std::unique_ptr<router::Link> open_bus(const Surroundings& around, const config:
                                        router::Feed& feed) {
     return std::make_unique<BusLink>(
         around.loop, link,
-        is_serial(link.type) ? io::serial_opener(around.loop, link) : host_opener(around, link, feed), feed);
+        is_serial(link.type) ? io::serial_opener(around.loop, link) : host_opener(around, link, feed), feed,
+        reply_file());
 }
 
 }  // namespace coilgate::links

@@ -2,11 +2,16 @@
 // converter.
 #pragma once
 
+#include <algorithm>
 #include <optional>
+#include <vector>
 
 #include "base/clock.h"
 #include "io/outage_log.h"
 #include "io/pipe.h"
+#include "links/bus/chatter.h"
+#include "links/bus/owed_replies.h"
+#include "links/recall.h"
 #include "modbus/reply_scanner.h"
 #include "router/link.h"
 
@@ -20,7 +25,8 @@ public:
     static constexpr unsigned most_silent_timeouts = 2;
 
     /// A port of this machine is opened at once, so that a wrong one shows in the log.
-    BusLink(Clock& clock, const config::Link& settings, io::Opener opener, router::Feed& feed);
+    BusLink(Clock& clock, const config::Link& settings, io::Opener opener, router::Feed& feed,
+            OwedReplies& owed);
 
     void wake() override;
     bool connecting() const override { return state_ == State::opening && !serial_; }
@@ -35,26 +41,40 @@ private:
     void on_timer();
     void open();
     void send_next();
+    void send(router::Exchange& exchange);
+    bool waits_for_late_reply(const router::Exchange& exchange);
+    void overhear(Bytes bytes);
+    void note_chatter();
     void listen_on(std::optional<modbus::Pdu> reply);
     void give_up();
     void finish(const router::Result& result, router::Aftermath aftermath = {});
+    void take_back();
     void hang_up();
 
     Duration silence() const { return serial_ ? line_.silence() : Duration::zero(); }
     Duration byte_timeout() const { return settings_.byte_timeout.value_or(line_.default_byte_timeout()); }
+    /// After so long a gap, no further piece of a frame is still in the adapter.
+    Duration pause() const { return std::max(silence(), std::min<Duration>(byte_timeout(), 50ms)); }
 
     Clock& clock_;
     config::Connection settings_;
     bool serial_;
     io::Opener opener_;
     router::Feed& feed_;
+    OwedReplies& owed_;
+    LineKey key_;
     io::OutageLog outage_log_;
+    io::OutageLog chatter_log_;
     Timer timer_;
+    Recall recall_;
 
     State state_ = State::closed;
     modbus::LineSettings line_;
     TimePoint free_at_;
-    std::size_t unasked_bytes_ = 0;
+    Chatter chatter_;
+    bool jammed_ = false;  // the line has not been silent since it was found to chatter
+    /// For each read that was sent before the pipe was opened, and whose reply may still come.
+    std::vector<std::pair<modbus::UnitId, modbus::ReplyScanner>> earlier_reads_;
     bool used_ = false;
     unsigned silent_timeouts_ = 0;
     std::optional<bool> echoes_;

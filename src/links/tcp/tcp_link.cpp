@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "links/network.h"
+#include "links/recall.h"
 #include "modbus/request.h"
 
 namespace coilgate::links {
@@ -13,7 +14,10 @@ using router::Result;
 class TcpLink::Connection final : io::Pipe::User, Pinned {
 public:
     explicit Connection(TcpLink& link)
-        : link_(link), timer_(link.clock_, [this] { expire(); }), pipe_(link.opener_(*this, {})) {}
+        : link_(link),
+          timer_(link.clock_, [this] { expire(); }),
+          recall_(link.clock_, [this] { reset(); }),
+          pipe_(link.opener_(*this, {})) {}
 
     bool is_open() const { return open_; }
     std::size_t in_flight() const { return flights_.size(); }
@@ -35,11 +39,17 @@ public:
         free_at_ = now + link_.settings_.request_delay;
     }
 
-    void flush() {
+    void flush(TimePoint now) {
         if (output_.empty()) return;
         io::log_frame(link_.outage_log_.subject(), "sent", output_);
         pipe_->send(output_);
         output_.clear();
+        for (Flight& flight : flights_) {
+            if (flight.position) continue;
+            flight.position = pipe_->position();
+            if (!modbus::is_read(flight.exchange->pdu.function()))
+                recall_.watch(*pipe_, now, flight.exchange->deadline);
+        }
         watch();
     }
 
@@ -48,6 +58,7 @@ private:
         std::uint16_t transaction;
         router::Exchange* exchange;
         TimePoint due;
+        std::optional<std::uint64_t> position;  // in the pipe, once it has been sent
     };
 
     void opened() override {
@@ -78,6 +89,7 @@ private:
         const auto flight = std::ranges::find(flights_, frame.transaction, &Flight::transaction);
         if (flight == flights_.end()) return;  // late or doubled
         router::Exchange& exchange = *flight->exchange;
+        recall_.arrived(flight->position.value_or(0));
         flights_.erase(flight);
         free_at_ = link_.clock_.now() + link_.settings_.request_delay;
         const bool fits = (frame.unit == exchange.unit || exchange.unit == modbus::direct_unit) &&
@@ -92,14 +104,25 @@ private:
         const auto flight = std::ranges::min_element(flights_, {}, &Flight::due);
         if (flight == flights_.end() || flight->due > now) return watch();
         router::Exchange& exchange = *flight->exchange;
+        const std::uint64_t position = flight->position.value_or(0);
         flights_.erase(flight);
-        // Behind half a frame the next reply could not be found, and what is unacknowledged could arrive
-        // late.
-        if (++silent_timeouts_ >= most_silent_timeouts || !input_.empty() || pipe_->unacknowledged())
-            retiring_ = true;
+        // Behind half a frame the next reply could not be found.
+        if (++silent_timeouts_ >= most_silent_timeouts || !input_.empty()) retiring_ = true;
         link_.feed_.finish(
             exchange, {Failure::timeout, fmt::format("no reply within {} ms", milliseconds(exchange.wait))});
+        if (pipe_->progress(position) != io::Pipe::Progress::arrived) return reset();
+        recall_.arrived(position);
         go_on();
+    }
+
+    /// One request cannot be taken out of a stream, so those around it are lost with it.
+    void reset() {
+        for (const Flight& flight : flights_) {
+            link_.feed_.finish(
+                *flight.exchange,
+                {Failure::lost, "no reply, and the device did not acknowledge a request in time", ETIMEDOUT});
+        }
+        link_.drop(*this);
     }
 
     void go_on() {
@@ -144,6 +167,7 @@ private:
     modbus::Buffer input_;
     modbus::Buffer output_;
     Timer timer_;
+    Recall recall_;
     std::unique_ptr<io::Pipe> pipe_;
 };
 
@@ -190,7 +214,7 @@ void TcpLink::pump() {
         feed_.take(*exchange);
         connection->add(*exchange, now);
     }
-    for (Connection& connection : connections_) connection.flush();
+    for (Connection& connection : connections_) connection.flush(now);
 }
 
 void TcpLink::grow(TimePoint now) {

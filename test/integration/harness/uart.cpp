@@ -1,8 +1,10 @@
 // Preloaded, this gives a pseudo-terminal a UART's RTS line and RS-485 mode, and logs their use to $UART_LOG.
 // $UART_RS485 is what the board has set: the flags, and the delays before and after sending.
+// With $UART_STUCK, what is written stays in the output buffer.
 #include <linux/serial.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
+#include <termios.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -49,10 +51,17 @@ extern "C" int ioctl(int fd, unsigned long request, ...) noexcept {
         *bits = busy_looks-- > 0 ? 0 : TIOCSER_TEMT;
         note(*bits == 0 ? "busy" : "empty");
         break;
+    case TIOCOUTQ: *bits = std::getenv("UART_STUCK") != nullptr ? 8 : 0; return 0;
     default: return static_cast<int>(syscall(SYS_ioctl, fd, request, argument));
     }
     port = fd;
     return 0;
+}
+
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): the C library's are reserved
+extern "C" int tcflush(int fd, int queue) noexcept {
+    if (queue == TCOFLUSH && std::getenv("UART_STUCK") != nullptr) note("output dropped");
+    return static_cast<int>(syscall(SYS_ioctl, fd, TCFLSH, queue));
 }
 
 // NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): the C library's are reserved

@@ -7,6 +7,7 @@ import pytest
 from harness import pdus
 from harness.framing import FRAMINGS
 from harness.process import run
+from harness.scripted_device import ignore
 from harness.waiting import wait_for
 
 READ, VALUE = pdus.read(0), pdus.registers(100)
@@ -89,3 +90,13 @@ def test_nothing_is_sent_on_a_port_that_cannot_switch(gateway, listener, scripte
     assert listener.connect().ask(1, pdus.write(0, 1)) == pdus.exception(pdus.PATH_UNAVAILABLE, 6)
     running.wait_for_log(reason)
     assert not device.ledger
+
+
+@pytest.mark.parametrize("timeout, deadline", [(200, 15000), (60000, 1000)])
+def test_write_stuck_in_the_port_is_dropped(gateway, listener, scripted_device, uart, timeout, deadline):
+    device = scripted_device("rtu")
+    device.behaviour = ignore
+    gateway(listener.section(link="bus", deadline=deadline), device.link(timeout=timeout),
+            env={**uart.environment(), "UART_STUCK": "1"})
+    assert listener.connect().ask(1, pdus.write(0, 7)) == pdus.exception(pdus.NO_RESPONSE, 6)
+    uart.expect("output dropped")

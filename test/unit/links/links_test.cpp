@@ -18,11 +18,13 @@ struct PipeNetwork : FakeNetwork {
                 ends.emplace_back(std::make_shared<FarEnd>(FarEnd{.user = &user, .line = line})));
         };
         if (!link.traits().transaction_ids)
-            return std::make_unique<links::BusLink>(*clock, link, opener, feed);
+            return std::make_unique<links::BusLink>(*clock, link, opener, feed, *owed);
         return std::make_unique<links::TcpLink>(*clock, link, opener, feed);
     }
 
     Clock* clock = nullptr;
+    std::array<links::OwedReply, 4> slots{};
+    std::optional<links::OwedReplies> owed{std::in_place, slots, TimePoint()};
     std::vector<std::shared_ptr<FarEnd>> ends;
 };
 
@@ -79,6 +81,7 @@ TEST_F(Serial, KeepsExactlyTheSilenceOfTheStandard) {
         send(1, read(1));
         hear(rtu(1, value(0)));
         expect_sent_after(silence);
+        hear(rtu(1, value(1)));
     }
 }
 
@@ -197,6 +200,169 @@ TEST_F(Serial, OnlyTheFirstWriteWaitsOnALineWithoutEcho) {
     }
 }
 
+/// The same on a port of this machine and behind a converter.
+class Bus : public Link, public testing::WithParamInterface<const char*> {
+protected:
+    void start(const std::string& options = "") {
+        Link::start(GetParam() + ("\n" + options), "config unit\noption logical 9\noption link a\n");
+    }
+    /// Sends a request on a link that has just been made.
+    Results& first(unsigned unit, const Pdu& pdu, Duration time = 60s) {
+        Results& results = ask(alice, unit, pdu, {router::Target::units, "a"}, time);
+        clock.advance();
+        open();
+        clock.advance(5ms);
+        return results;
+    }
+    void warm_up(const std::string& options = "") {
+        start(options);
+        first(1, read(0));
+        hear(rtu(1, value(0)));
+        clock.advance(1s);
+    }
+    /// A byte each 12 ms.
+    void chatter(Duration time, Bytes pattern = std::array<std::uint8_t, 1>{0x55}) {
+        for (std::size_t count = 0; 12ms * static_cast<int>(count) < time; ++count, clock.advance(12ms))
+            hear(pattern.subspan(count % pattern.size(), 1));
+    }
+    /// All is forgotten but the slots, as when the process ends.
+    void restart(const std::string& options = "", TimePoint known_since = {}) {
+        configure("");
+        network.owed.emplace(network.slots, known_since);
+        start(options);
+    }
+};
+INSTANTIATE_TEST_SUITE_P(, Bus,
+                         testing::Values("option device /dev/null",
+                                         "option type rtu_over_tcp\noption host 127.0.0.1"));
+
+TEST_P(Bus, ChatterFailsTheLinkUntilItEnds) {
+    warm_up();
+    chatter(50ms);
+    const Results& queued = send(1, write(1));
+    chatter(300ms);
+    EXPECT_EQ(outcome(queued).failure, Failure::unreachable);
+    EXPECT_TRUE(outcome(queued).unsent);
+    EXPECT_TRUE(outcome(queued).detail.ends_with("noise, or a second master"));
+    EXPECT_EQ(outcome(send(2, write(1))).failure, Failure::unreachable);
+    clock.advance(50ms);
+    const Results& later = send(1, read(0));
+    hear(rtu(1, value(7)));
+    EXPECT_EQ(outcome(later).pdu, value(7));
+    EXPECT_EQ(far().sent.size(), 2U);
+}
+
+TEST_P(Bus, ChatterEndsAnExchangeAndNothingMoreIsSentIntoIt) {
+    for (const char* timeout : {"option timeout 100", "option timeout 10000"}) {
+        for (const Buffer& pattern : {Buffer{0x55}, Buffer{7, 3, 250}}) {
+            clock.advance(20s);
+            restart(timeout);
+            const Results& sent = first(1, read(0));
+            const Results& queued = send(2, write(1));
+            chatter(400ms, pattern);
+            EXPECT_TRUE(outcome(sent).device_failed());
+            EXPECT_EQ(outcome(queued).failure, Failure::unreachable);
+            EXPECT_EQ(far().sent.size(), 1U);
+        }
+    }
+}
+
+TEST_P(Bus, TheLongestLateReplyIsNoChatter) {
+    warm_up();
+    const Results* results = nullptr;
+    for (unsigned piece = 0; piece < 16; ++piece, clock.advance(modbus::LineSettings().transmit_time(16))) {
+        hear(Buffer(16, 0x55));
+        if (piece == 0) results = &send(1, read(0));
+    }
+    clock.advance(50ms);
+    hear(rtu(1, value(7)));
+    EXPECT_EQ(outcome(*results).pdu, value(7));
+}
+
+TEST_P(Bus, AUnitRestsForTheOldTimeoutAfterARestart) {
+    warm_up("option timeout 4000");
+    send(1, read(1));
+    restart("option timeout 100");
+    first(1, read(2));
+    clock.advance(7990ms);
+    EXPECT_TRUE(far().sent.empty());
+    clock.advance(20ms);
+    EXPECT_EQ(far().sent.size(), 1U);
+}
+
+TEST_P(Bus, TheReplyFromBeforeARestartEndsTheRestAndAnswersNothing) {
+    warm_up();
+    send(1, read(1));
+    restart();
+    const Results& results = first(1, read(2));
+    hear(rtu(2, value(1)));
+    clock.advance(200ms);
+    EXPECT_TRUE(far().sent.empty());
+    hear(rtu(1, value(1)));
+    expect_sent_after(50ms);
+    hear(rtu(1, value(2)));
+    EXPECT_EQ(outcome(results).pdu, value(2));
+}
+
+TEST_P(Bus, ARestartDelaysNoUnitThatOwesNothing) {
+    warm_up();
+    send(2, read(1));
+    restart();
+    first(1, read(2));
+    EXPECT_EQ(far().sent.size(), 1U);
+}
+
+TEST_P(Bus, WithoutARecordEveryUnitRestsAfterAStart) {
+    restart("", clock.now());
+    first(1, read(2));
+    expect_sent_after(995ms);
+}
+
+TEST_P(Bus, NothingIsSentThatCannotBeNoted) {
+    warm_up("option timeout 100\noption late_hold 5000");
+    for (unsigned unit = 1; unit <= 5; ++unit) {
+        send(unit, read(0));
+        clock.advance(150ms);
+        hear(Buffer{0});  // a converter that is heard keeps its connection
+        clock.advance(10ms);
+    }
+    EXPECT_EQ(far().sent.size(), 1 + network.slots.size());
+    clock.advance(4400ms);
+    EXPECT_EQ(far().sent.size(), 2 + network.slots.size());
+}
+
+TEST_P(Bus, AStuckWriteIsTakenBackAtItsDeadline) {
+    for (const unsigned unit : {1U, 0U}) {
+        restart("option timeout 5000");
+        const Results& results = first(unit, write(1), 400ms);
+        far().stuck_behind = 0;
+        clock.advance(395ms - 1ns);
+        EXPECT_NE(far().user, nullptr);
+        clock.advance(1ns);
+        EXPECT_EQ(far().user, nullptr);
+        EXPECT_EQ(results.size(), 1U);
+    }
+}
+
+TEST_P(Bus, AStuckReadIsTakenBackAtItsTimeout) {
+    start();
+    first(1, read(0));
+    far().stuck_behind = 0;
+    clock.advance(510ms);
+    EXPECT_EQ(far().user, nullptr);
+}
+
+TEST_F(Serial, ARenamedLineKeepsItsOwedReplies) {
+    for (const std::string device : {"/dev/null", "/dev/zero"}) {
+        Link::start("option device " + device);
+        far().place = 7;
+        open();
+        send(1, read(0));
+        clock.advance(100ms);
+        EXPECT_EQ(far().sent.size(), device == "/dev/null" ? 1U : 0U);
+    }
+}
+
 class Tcp : public Link {
 protected:
     void start(const std::string& options = "") { Link::start("option host 127.0.0.1\n" + options); }
@@ -247,6 +413,48 @@ TEST_F(Tcp, UnacknowledgedWriteIsTakenBackAtItsTimeout) {
     far().unacknowledged = true;
     clock.advance(500ms);
     EXPECT_EQ(far().user, nullptr);
+}
+
+TEST_F(Tcp, StuckRequestIsTakenBackThoughOthersAreInFlight) {
+    start("option max_in_flight 4");
+    send(1, write(1));
+    open();
+    far().stuck_behind = 0;
+    clock.advance(400ms);
+    const Results& behind = send(2, read(0));
+    clock.advance(100ms);
+    EXPECT_EQ(far().user, nullptr);
+    EXPECT_EQ(outcome(behind).failure, Failure::lost);
+}
+
+TEST_F(Tcp, TimeoutOfARequestThatHasArrivedSparesThoseBehindIt) {
+    start("option max_in_flight 4");
+    send(1, write(1));
+    open();
+    far().stuck_behind = 1;
+    clock.advance(499ms);
+    const Results& behind = send(2, read(0));
+    clock.advance(10ms);
+    ASSERT_NE(far().user, nullptr);
+    answer(value(7));
+    EXPECT_EQ(outcome(behind).pdu, value(7));
+}
+
+TEST_F(Tcp, WriteIsTakenBackAtItsDeadlineOrBeforeTcpWouldRepeatIt) {
+    start("option timeout 5000");
+    for (const auto& [deadline, held_back, reset] :
+         {std::tuple{400ms, false, 400ms}, {10ms, true, 10ms}, {10ms, false, 150ms}}) {
+        ask(alice, static_cast<unsigned>(network.ends.size()), write(1), {router::Target::units, "a"},
+            deadline);
+        clock.advance();
+        open();
+        far().stuck_behind = 0;
+        far().held_back = held_back;
+        clock.advance(reset - 1ns);
+        EXPECT_NE(far().user, nullptr);
+        clock.advance(1ns);
+        EXPECT_EQ(far().user, nullptr);
+    }
 }
 
 TEST_F(Tcp, WriteIsNotSentIntoAConnectionThatIsClosing) {

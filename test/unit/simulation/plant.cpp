@@ -31,7 +31,8 @@ std::unique_ptr<router::Link> Plant::open(const config::Link& link, router::Feed
     const io::Opener opener = [this, &site](io::Pipe::User& user, const modbus::LineSettings&) {
         return connect(site, user);
     };
-    if (!link.traits().transaction_ids) return std::make_unique<links::BusLink>(clock_, link, opener, feed);
+    if (!link.traits().transaction_ids)
+        return std::make_unique<links::BusLink>(clock_, link, opener, feed, owed_);
     return std::make_unique<links::TcpLink>(clock_, link, opener, feed);
 }
 

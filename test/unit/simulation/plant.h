@@ -5,6 +5,7 @@
 #include <map>
 #include <random>
 
+#include "links/bus/owed_replies.h"
 #include "router/link.h"
 #include "support/fake_clock.h"
 #include "support/fake_pipe.h"
@@ -72,6 +73,8 @@ private:
     FakeClock& clock_;
     Dice& dice_;
     Agenda agenda_;
+    std::array<links::OwedReply, 16> owed_slots_{};
+    links::OwedReplies owed_{owed_slots_, {}};
     std::map<std::string, Site> sites_;
     std::map<std::pair<unsigned, unsigned>, std::uint16_t> registers_;
 };

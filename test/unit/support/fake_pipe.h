@@ -18,6 +18,11 @@ struct FarEnd {
     modbus::LineSettings line;
     bool news = false;
     bool unacknowledged = false;
+    std::uint64_t position = 0;  ///< counts the calls of send()
+    /// What is sent behind this position does not arrive, and `held_back` says whether it has left at all.
+    std::uint64_t stuck_behind = UINT64_MAX;
+    bool held_back = false;
+    std::uint64_t place = 0;
     bool congested = false;
     bool reading = true;
 };
@@ -28,12 +33,19 @@ public:
     ~FakePipe() override { far_->user = nullptr; }
 
     void send(Bytes bytes) override {
+        ++far_->position;
         if (far_->on_send) return far_->on_send(bytes);
         far_->sent.emplace_back(bytes.begin(), bytes.end());
     }
     bool has_news() const override { return far_->news; }
     bool congested() const override { return far_->congested; }
-    bool unacknowledged() const override { return far_->unacknowledged; }
+    bool unacknowledged() const override { return progress(position()) != Progress::arrived; }
+    std::uint64_t position() const override { return far_->position; }
+    Progress progress(std::uint64_t position) const override {
+        if (!far_->unacknowledged && position <= far_->stuck_behind) return Progress::arrived;
+        return far_->held_back ? Progress::held_back : Progress::on_its_way;
+    }
+    std::uint64_t place() const override { return far_->place; }
     void set_reading(bool on) override { far_->reading = on; }
     void set_line(const modbus::LineSettings& line) override {
         far_->line = line;

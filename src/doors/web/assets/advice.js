@@ -2,6 +2,10 @@
 
 /** @type {[RegExp, string][]} */
 const ADVICE = [
+  [/never falls silent/, 'Look for a second master on this line. If there is none, it is noise: check the bias ' +
+    'resistors, the termination, the ground wire and the shield.'],
+  [/port did not send/, 'The serial adapter has stopped sending. Unplug it and plug it in again.'],
+  [/did not acknowledge/, 'The device has hung, or the way to it is broken. Check the power and the network cable.'],
   [/peer is not|from the peer/, 'Check the broker, the far gateway, and the fingerprints at both ends.'],
   [/(at|by) the peer|peer could not/, 'The far gateway answers. Look at its units and rules.'],
   [/connection refused/i, 'Nothing listens on that port. Check the port, and that the device has Modbus TCP on.'],
