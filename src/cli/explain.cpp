@@ -31,7 +31,7 @@ public:
         return nullptr;
     }
     std::shared_ptr<void> resolve(const std::string& name, Found found) override {
-        return resolver_.resolve(name, std::move(found));
+        return resolver_.names().resolve(name, 0, {}, std::move(found));
     }
     void returned(router::Attempt&, const router::Result&) override {}
     std::optional<router::Result> objection(const router::Attempt&) override { return std::nullopt; }

@@ -1,6 +1,7 @@
 #include "io/dialer.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "base/text.h"
 #include "io/socket.h"
@@ -14,20 +15,28 @@ public:
         : dialer_(dialer),
           user_(user),
           give_up_(dialer.loop_.now() + dialer.settings_.connect_timeout),
-          timer_(dialer.loop_, [this] { try_next(ETIMEDOUT); }) {
-        const bool alone = dialer_.calls_++ == 0 || dialer_.addresses_.empty();
+          timer_(dialer.loop_,
+                 [this] { started_ ? try_next(ETIMEDOUT) : start("no name server answered"); }) {
+        const config::Connection& settings = dialer_.settings_;
+        if (dialer_.calls_++ > 0) {
+            timer_.soon();
+            return;
+        }
         timer_.start_at(give_up_);
-        lookup_ =
-            dialer_.resolver_.resolve(alone ? dialer_.settings_.host : dialer_.addresses_.front().to_string(),
-                                      [this, alone](auto addresses, const auto& reason) {
-                                          found(alone, std::move(addresses), reason);
-                                      });
-        // If the name servers are down, the last known addresses are better than none.
-        if (!dialer_.addresses_.empty()) timer_.start(dialer.settings_.connect_timeout / 2);
+        lookup_ = dialer_.names_.resolve(settings.host, settings.port, {dialer_.loop_.now()},
+                                         [this](const auto&, const std::string& reason) { start(reason); });
     }
-    ~Call() override { --dialer_.calls_; }
+    ~Call() override {
+        if (dialled_) dialer_.names_.doubt(dialled_->address);
+        // An address that takes a connection and then says nothing is no better than one that refuses.
+        if (dialled_ && (sent_ || ended_) && !heard_ && alone_) dialer_.names_.failed(*dialled_);
+        if (--dialer_.calls_ == 0) dialer_.in_use_.reset();
+    }
 
-    void send(Bytes bytes) override { stream_->send(bytes); }
+    void send(Bytes bytes) override {
+        sent_ = true;
+        stream_->send(bytes);
+    }
     bool has_news() const override { return stream_->has_news(); }
     bool congested() const override { return stream_->congested(); }
     bool unacknowledged() const override { return stream_->unacknowledged(); }
@@ -36,31 +45,32 @@ public:
     std::uint64_t place() const override { return stream_->place(); }
 
 private:
-    void found(bool alone, std::vector<IpAddress> addresses, const std::string& reason) {
-        if (alone && !addresses.empty()) dialer_.addresses_ = std::move(addresses);
-        if (dialer_.addresses_.empty()) return closed(EHOSTUNREACH, reason);
-        try_next(0);
+    /// `reason` is why the host has no address, if it has none.
+    void start(const std::string& reason) {
+        started_ = true;
+        lookup_.reset();
+        alone_ = dialer_.calls_ == 1 || !dialer_.in_use_;
+        untried_ = alone_ ? dialer_.names_.addresses(dialer_.settings_.host, dialer_.settings_.port)
+                          : std::vector{*dialer_.in_use_};
+        untried_.empty() ? closed(EHOSTUNREACH, reason) : try_next(ETIMEDOUT);
     }
 
     /// `error` is what ended the attempt before.
     void try_next(int error) {
-        std::vector<IpAddress>& addresses = dialer_.addresses_;
-        const bool first = lookup_ != nullptr;
-        if (first)
-            untried_ = dialer_.calls_ == 1 ? addresses.size() : std::min<std::size_t>(addresses.size(), 1);
-        lookup_.reset();
+        // A device may well refuse a second connection.
+        if (dialled_ && alone_) dialer_.names_.failed(*dialled_);
+        dialled_.reset();
         connected_.reset();
         stream_.reset();
         socket_ = Descriptor();
         const Duration left = give_up_ - dialer_.loop_.now();
-        if (untried_ == 0 || left <= Duration::zero()) {
-            if (error == 0) error = ETIMEDOUT;
-            return closed(error, addresses.empty() ? "no name server answered" : error_text(error));
-        }
-        if (!first) std::rotate(addresses.begin(), addresses.begin() + 1, addresses.end());
-        timer_.start(left / static_cast<Duration::rep>(untried_--));
-        dialer_.located_(addresses);
-        socket_ = start_connect({addresses.front(), dialer_.settings_.port});
+        if (untried_.empty() || left <= Duration::zero()) return closed(error, error_text(error));
+        timer_.start(left / static_cast<Duration::rep>(untried_.size()));
+        dialled_ = {untried_.front(), dialer_.settings_.port};
+        untried_.erase(untried_.begin());
+        dialer_.in_use_ = dialled_->address;
+        dialer_.tell_addresses();
+        socket_ = start_connect(*dialled_);
         if (!socket_) return try_next(errno);
         connected_.emplace(dialer_.loop_, Watch::writable, socket_.get(), [this] { start_stream(); })
             .set(true);
@@ -85,10 +95,14 @@ private:
         timer_.stop();
         user_.opened();
     }
-    void received(Bytes bytes) override { user_.received(bytes); }
+    void received(Bytes bytes) override {
+        if (!std::exchange(heard_, true)) dialer_.names_.worked(*dialled_);
+        user_.received(bytes);
+    }
     void drained() override { user_.drained(); }
     void closed(int error, const std::string& reason) override {
         timer_.stop();
+        ended_ = true;
         user_.closed(error, reason);
     }
 
@@ -97,30 +111,32 @@ private:
     TimePoint give_up_;
     Timer timer_;
     std::shared_ptr<void> lookup_;
-    std::size_t untried_ = 0;
+    bool started_ = false;
+    bool alone_ = false;  // it chooses the address
+    bool sent_ = false;
+    bool heard_ = false;
+    bool ended_ = false;
+    std::vector<IpAddress> untried_;
+    std::optional<Endpoint> dialled_;
     Descriptor socket_;
     std::optional<Watch> connected_;
     std::optional<Stream> stream_;
 };
 
-Dialer::Dialer(Loop& loop, Resolver& resolver, const config::Connection& settings, Located located)
+// Rules and requests that name an address must know the link by it, also before its first use.
+Dialer::Dialer(Loop& loop, NameBook& names, const config::Connection& settings, Located located)
     : loop_(loop),
-      resolver_(resolver),
+      names_(names),
       settings_(settings),
       located_(std::move(located)),
-      again_(loop, [this] { look_up(); }) {
-    if (!IpAddress::parse(settings.host)) look_up();
+      following_(names.follow(settings.host, [this] { tell_addresses(); })) {
+    if (settings.traits().certificates) TlsContext::prepare(settings.tls);
 }
 
-// Rules and requests that name an address must know this link by it, also before its first use.
-void Dialer::look_up() {
-    if (!addresses_.empty()) return;
-    lookup_ = resolver_.resolve(settings_.host, [this](std::vector<IpAddress> addresses, const std::string&) {
-        if (addresses.empty()) return again_.start(10s);
-        if (!addresses_.empty()) return;
-        addresses_ = std::move(addresses);
-        located_(addresses_);
-    });
+void Dialer::tell_addresses() {
+    std::vector<IpAddress> addresses = names_.addresses(settings_.host, settings_.port);
+    std::ranges::stable_partition(addresses, [&](const IpAddress& each) { return each == in_use_; });
+    located_(addresses);
 }
 
 std::unique_ptr<Pipe> Dialer::dial(Pipe::User& user) { return std::make_unique<Call>(*this, user); }

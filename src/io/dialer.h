@@ -12,28 +12,28 @@ namespace coilgate::io {
 
 class Dialer : Pinned {
 public:
-    /// Gets a host name's addresses, with the one that is about to be dialled first.
+    /// Gets a host name's addresses whenever they change, with the one in use or about to be dialled first.
     using Located = std::function<void(std::span<const IpAddress>)>;
 
-    /// A host name is looked up at once, and again until it has an address.
-    Dialer(Loop& loop, Resolver& resolver, const config::Connection& settings, Located located);
+    /// A host name is looked up at once.
+    Dialer(Loop& loop, NameBook& names, const config::Connection& settings, Located located);
 
-    /// Tries the host's addresses in turn. While another of its pipes exists, only that one's address.
-    /// Certificates are read for each connection. The dialer outlives its pipes.
+    /// Tries the host's last known addresses in turn, and waits for a lookup only if there are none. While
+    /// another of its pipes exists, it tries only that one's address. Changed certificate files count from
+    /// the next connection. The dialer outlives its pipes.
     std::unique_ptr<Pipe> dial(Pipe::User& user);
 
 private:
     class Call;
-    void look_up();
+    void tell_addresses();
 
     Loop& loop_;
-    Resolver& resolver_;
+    NameBook& names_;
     config::Connection settings_;
     Located located_;
-    std::vector<IpAddress> addresses_;
+    std::optional<IpAddress> in_use_;
     std::size_t calls_ = 0;
-    std::shared_ptr<void> lookup_;
-    Timer again_;
+    std::shared_ptr<void> following_;
 };
 
 }  // namespace coilgate::io

@@ -49,23 +49,40 @@ std::vector<IpAddress> listed_addresses(const std::string& name) {
         if (std::ranges::find(names, wanted, lower) == names.end()) return;
         if (const auto address = IpAddress::parse(first)) addresses.push_back(*address);
     };
-    if (!each_line("/etc/hosts", take)) {
+    if (!each_line(hosts_file, take)) {
         for (const char* address : {"127.0.0.1", "::1"}) take(address, {"localhost"});
     }
     return addresses;
 }
 
-std::vector<std::string> full_names(const std::string& name) {
-    if (name.ends_with('.')) return {name};
-    std::vector<std::string> domains = own_domain();
-    std::uint64_t least_dots = 1;
+ResolverSettings ResolverSettings::read() {
+    ResolverSettings settings{.domains = own_domain()};
+    std::uint64_t seconds = 2;
+    std::uint64_t attempts = 3;
     each_line(resolv_conf, [&](std::string_view keyword, const Words& values) {
-        if (keyword == "search" || keyword == "domain") domains = {values.begin(), values.end()};
+        if (keyword == "search" || keyword == "domain") settings.domains = {values.begin(), values.end()};
+        if (keyword == "nameserver" && settings.servers.size() < most_servers)
+            settings.servers.emplace_back(values.front());
+        if (keyword != "options") return;
         for (const std::string_view value : values) {
-            if (keyword == "options" && value.starts_with("ndots:"))
-                least_dots = to_unsigned(value.substr(6)).value_or(least_dots);
+            const auto take = [&](std::string_view option, std::uint64_t& number) {
+                if (value.starts_with(option))
+                    number = to_unsigned(value.substr(option.size())).value_or(number);
+            };
+            take("ndots:", settings.least_dots);
+            take("timeout:", seconds);
+            take("attempts:", attempts);
         }
     });
+    if (settings.servers.empty()) settings.servers.emplace_back("127.0.0.1");
+    // The limits are those of resolv.conf(5).
+    settings.timeout = std::chrono::seconds(std::clamp<std::uint64_t>(seconds, 1, 30) *
+                                            std::clamp<std::uint64_t>(attempts, 1, 5));
+    return settings;
+}
+
+std::vector<std::string> ResolverSettings::full_names(const std::string& name) const {
+    if (name.ends_with('.')) return {name};
     std::vector<std::string> names;
     for (const std::string& domain : domains) {
         if (const std::size_t start = domain.find_first_not_of('.'); start != std::string::npos)

@@ -1,128 +1,128 @@
 #include "io/resolver.h"
 
-#include <event2/dns.h>
-#include <event2/event.h>
-
 #include <algorithm>
+#include <array>
+#include <optional>
 
+#include "io/file_stamp.h"
 #include "io/host_files.h"
+#include "io/name_servers.h"
 
 namespace coilgate::io {
 
-// Not evdns_getaddrinfo. Its two questions take turns at the servers, so that IPv4 always meets the one that
-// is down, and each walks the search list alone, so that one name gets the addresses of two hosts.
+// Not evdns_getaddrinfo. Its two questions each walk the search list alone, so that one name gets the
+// addresses of two hosts.
 class Resolver::Lookup : Pinned {
 public:
-    Lookup(Resolver& resolver, const std::string& name, Found found)
-        : resolver_(resolver), found_(std::move(found)), report_(resolver.loop_, [this] { report(); }) {
-        const auto address = IpAddress::parse(name);
-        addresses_ = address ? std::vector{*address} : listed_addresses(name);
-        literal_ = address.has_value();
-        if (!addresses_.empty()) {
-            report_.soon();
+    Lookup(Loop& loop, NameServers& servers, const std::string& name, std::vector<std::string> full_names,
+           std::string known_as, NameSource::Replied replied)
+        : servers_(servers),
+          names_(std::move(full_names)),
+          known_as_(std::move(known_as)),
+          replied_(std::move(replied)),
+          finish_(loop, [this] { report(true); }) {
+        const std::vector<IpAddress> listed = listed_addresses(name);
+        if (listed.empty()) {
+            ask(Family::ipv4);
             return;
         }
-        if (resolver.pending_ == 0) resolver.read_settings();
-        names_ = full_names(name);
-        ask(DNS_IPv4_A);
+        add(listed);
+        finish_.soon();
     }
 
-    ~Lookup() { cancel(); }
-
 private:
+    using Answer = NameServers::Answer;
+    using Family = NameServers::Family;
+    using Reply = NameSource::Reply;
+
     /// How long the IPv4 addresses wait for the IPv6 ones, a question that some servers drop.
     static constexpr Duration grace = 500ms;
 
-    /// libevent calls back exactly once, also after a cancellation.
-    struct Call {
-        Resolver* resolver;
-        Lookup* lookup;
-    };
-
-    void ask(int type) {
-        type_ = type;
-        auto call = std::make_unique<Call>(Call{&resolver_, this});
-        request_ = (type == DNS_IPv4_A ? evdns_base_resolve_ipv4 : evdns_base_resolve_ipv6)(
-            resolver_.base_, names_.front().c_str(), DNS_QUERY_NO_SEARCH, answered, call.get());
-        if (request_ == nullptr) return go_on(DNS_ERR_NOTEXIST);  // too long, with its domain
-        call_ = call.release();
-        ++resolver_.pending_;
+    void ask(Family family) {
+        question_ = servers_.ask(names_.front(), family,
+                                 [this, family](const Answer& answer) { answered(family, answer); });
     }
 
-    static void answered(int error, char type, int count, int /*ttl*/, void* list, void* argument) {
-        const std::unique_ptr<Call> call(static_cast<Call*>(argument));
-        --call->resolver->pending_;
-        Lookup* lookup = call->lookup;
-        if (lookup == nullptr) return;
-        lookup->call_ = nullptr;
-        const std::size_t size = type == DNS_IPv4_A ? 4 : 16;
-        for (const auto* next = static_cast<const std::uint8_t*>(list); count-- > 0; next += size)
-            lookup->addresses_.push_back(IpAddress::from_bytes({next, size}));
-        lookup->go_on(error);
+    void add(const std::vector<IpAddress>& addresses) {
+        for (const IpAddress& each : addresses) {
+            if (!each.is_unspecified()) reply_.addresses.push_back(each);
+        }
+        std::ranges::stable_partition(reply_.addresses, &IpAddress::is_v4);
     }
 
-    void go_on(int error) {
-        failed_ |= error != DNS_ERR_NONE && error != DNS_ERR_NOTEXIST && error != DNS_ERR_NODATA;
+    void answered(Family family, const Answer& answer) {
+        const bool failed = answer.kind >= Answer::refused;
+        failed_ |= failed;
+        add(answer.addresses);
+        const bool found = !reply_.addresses.empty();
+        if (found) reply_.full_name = names_.front();
+        if (!answer.addresses.empty())
+            reply_.time_to_live = std::min(reply_.time_to_live, answer.time_to_live);
+        reply_.ipv4_only = found && (family == Family::ipv4 || failed);
         // Without an answer, the next domain's host of that name is not the one that was meant.
-        if (error == DNS_ERR_TIMEOUT) return report_.soon();
-        if (type_ == DNS_IPv4_A) {
-            if (!addresses_.empty()) report_.start(grace);
-            return ask(DNS_IPv6_AAAA);
+        if (answer.kind == Answer::silence) return report(true);
+        if (family == Family::ipv4 && answer.kind == Answer::listed) {
+            ask(Family::ipv6);
+            if (!found) return;
+            finish_.start(grace);
+            return report(false);
         }
+        const bool was_known = names_.front() == known_as_;
         names_.erase(names_.begin());
-        addresses_.empty() && !names_.empty() ? ask(DNS_IPv4_A) : report_.soon();
+        if (was_known) failed_ = failed;
+        if (found || names_.empty() || (was_known && failed)) return report(true);
+        ask(Family::ipv4);
+        // The host that the name stood for is gone, whatever the other domains say, and however late.
+        if (was_known) NameSource::Replied{replied_}({.kind = Reply::no_such_name, .last = false});
     }
 
-    void cancel() {
-        if (call_ == nullptr) return;
-        std::exchange(call_, nullptr)->lookup = nullptr;
-        evdns_cancel_request(resolver_.base_, request_);
+    /// The callback may destroy the lookup, so it and the reply are copies.
+    void report(bool last) {
+        Reply reply = reply_;
+        reply.kind = !reply.addresses.empty() ? Reply::found : failed_ ? Reply::outage : Reply::no_such_name;
+        reply.last = last;
+        NameSource::Replied{replied_}(reply);
     }
 
-    void report() {
-        cancel();
-        std::vector<IpAddress> usable;
-        for (const IpAddress& each : addresses_) {
-            if ((literal_ || !each.is_unspecified()) && std::ranges::find(usable, each) == usable.end())
-                usable.push_back(each);
-        }
-        std::stable_partition(usable.begin(), usable.end(), std::mem_fn(&IpAddress::is_v4));
-        const char* reason = failed_ ? "no name server answered" : "the name is not known";
-        const bool none = usable.empty();
-        std::exchange(found_, {})(std::move(usable), none ? reason : "");
-    }
-
-    Resolver& resolver_;
-    Found found_;
-    Timer report_;
+    NameServers& servers_;
     std::vector<std::string> names_;  // the first is being asked for
-    std::vector<IpAddress> addresses_;
-    int type_ = DNS_IPv4_A;
-    bool literal_ = false;
+    std::string known_as_;
+    NameSource::Replied replied_;
+    Timer finish_;
+    Reply reply_{.time_to_live = NameBook::longest_life};
     bool failed_ = false;
-    Call* call_ = nullptr;
-    evdns_request* request_ = nullptr;
+    std::shared_ptr<void> question_;
 };
 
-Resolver::~Resolver() {
-    if (base_ == nullptr) return;
-    while (pending_ > 0) event_base_loop(loop_.base(), EVLOOP_ONCE);  // the callbacks of cancelled lookups
-    evdns_base_free(base_, 0);
-}
+class Resolver::Source final : public NameSource, Pinned {
+public:
+    explicit Source(Loop& loop) : loop_(loop), servers_(loop) {}
 
-// Before each lookup that overlaps no other, since a router learns its name servers after it has booted.
-void Resolver::read_settings() {
-    if (base_ == nullptr) base_ = evdns_base_new(loop_.base(), 0);
-    if (base_ == nullptr) throw std::bad_alloc();
-    evdns_base_clear_nameservers_and_suspend(base_);
-    evdns_base_set_option(base_, "timeout", "2");
-    evdns_base_set_option(base_, "randomize-case", "0");  // some routers' servers do not keep the case
-    evdns_base_resolv_conf_parse(base_, DNS_OPTION_NAMESERVERS | DNS_OPTION_MISC, resolv_conf);
-    evdns_base_resume(base_);
-}
+    std::shared_ptr<void> ask(const std::string& name, const std::string& full_name,
+                              Replied replied) override {
+        return std::make_shared<Lookup>(loop_, servers_, name, settings_.full_names(name), full_name,
+                                        std::move(replied));
+    }
 
-std::shared_ptr<void> Resolver::resolve(const std::string& name, Found found) {
-    return std::make_shared<Lookup>(*this, name, std::move(found));
-}
+    // A router learns its name servers after it has booted, and again with each new uplink.
+    bool changed() override {
+        const std::array stamps{FileStamp::of(resolv_conf), FileStamp::of(hosts_file)};
+        if (stamps == stamps_) return false;
+        stamps_ = stamps;
+        settings_ = ResolverSettings::read();
+        servers_.configure(settings_);
+        return true;
+    }
+
+private:
+    Loop& loop_;
+    NameServers servers_;
+    ResolverSettings settings_;
+    std::optional<std::array<FileStamp, 2>> stamps_;
+};
+
+Resolver::Resolver(Loop& loop) : source_(std::make_unique<Source>(loop)), names_(loop, *source_) {}
+
+Resolver::~Resolver() = default;
 
 }  // namespace coilgate::io

@@ -8,6 +8,7 @@
 
 #include "base/text.h"
 #include "config/file.h"
+#include "io/trust.h"
 
 namespace coilgate::io {
 namespace {
@@ -69,10 +70,10 @@ TlsContext::TlsContext(const config::Tls& settings, bool server)
         }
     }
     if (!settings.ca_cert_path.empty()) {
-        require(SSL_CTX_load_verify_file(context, settings.ca_cert_path.c_str()), "CA certificate",
+        require(trust_file(SSL_CTX_get_cert_store(context), settings.ca_cert_path.c_str()), "CA certificate",
                 settings.ca_cert_path);
     } else if (settings.verify) {
-        SSL_CTX_set_default_verify_paths(context);
+        trust_system(context);
     }
     if (!settings.cert_path.empty()) {
         require(SSL_CTX_use_certificate_chain_file(context, settings.cert_path.c_str()), "certificate",
@@ -103,6 +104,14 @@ TlsContext TlsContext::client(const config::Tls& settings, const std::string& ho
 }
 
 TlsContext TlsContext::server(const config::Tls& settings) { return {settings, true}; }
+
+void TlsContext::prepare(const config::Tls& settings) {
+    try {
+        const TlsContext unused(settings, false);
+    } catch (const std::runtime_error&) {
+        return;
+    }
+}
 
 Ssl TlsContext::start(int socket) const {
     Ssl ssl(SSL_new(get()));

@@ -25,6 +25,9 @@ public:
     /// Unless verification is off, every client must have a certificate.
     static TlsContext server(const config::Tls& settings);
 
+    /// Reads a long list of authorities ahead of the first connection. Faults are left for that to report.
+    static void prepare(const config::Tls& settings);
+
     /// A session on a socket, before its handshake.
     Ssl start(int socket) const;
     ssl_ctx_st* get() const { return context_.get(); }

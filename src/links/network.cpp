@@ -6,7 +6,7 @@ namespace coilgate::links {
 
 io::Opener host_opener(const Surroundings& around, const config::Link& link, router::Feed& feed) {
     const auto dialer = std::make_shared<io::Dialer>(
-        around.loop, around.resolver, link,
+        around.loop, around.resolver.names(), link,
         [&feed](std::span<const IpAddress> addresses) { feed.located(addresses); });
     return [dialer](io::Pipe::User& user, const modbus::LineSettings&) { return dialer->dial(user); };
 }

@@ -27,7 +27,7 @@ public:
 
     std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override;
     std::shared_ptr<void> resolve(const std::string& name, Found found) override {
-        return around_.resolver.resolve(name, std::move(found));
+        return around_.resolver.names().resolve(name, 0, {around_.loop.now()}, std::move(found));
     }
 
 private:

@@ -108,6 +108,7 @@ void Client::received(const Incoming& message) {
 void Client::start() {
     timer_.stop();
     lookup_.reset();
+    following_.reset();
     connection_.reset();
     accepted_ = false;
     state_ = State::away;
@@ -138,16 +139,21 @@ void Client::on_timer() {
 void Client::connect() {
     state_ = State::connecting;
     timer_.start(connect_time);
-    lookup_ = resolver_.resolve(settings_->host,
-                                [this](std::vector<IpAddress> addresses, const std::string& reason) {
-                                    addresses_ = std::move(addresses);
-                                    addresses_.empty() ? retry(reason) : dial();
-                                });
+    io::NameBook& names = resolver_.names();
+    following_ = names.follow(settings_->host, [] {});
+    lookup_ = names.resolve(settings_->host, settings_->port, {loop_.now()},
+                            [this](std::vector<IpAddress> addresses, const std::string& reason) {
+                                addresses_ = std::move(addresses);
+                                has_choice_ = addresses_.size() > 1;
+                                addresses_.empty() ? retry(reason) : dial();
+                            });
 }
 
 void Client::dial() {
     lookup_.reset();
-    timer_.start(connect_time);
+    // A mute address must not keep the others waiting. The time grows with each round, for a slow uplink.
+    const bool on_trial = has_choice_ && addresses_.front() != worked_;
+    timer_.start(on_trial ? std::min(connect_time, 2s + back_off_ / 2) : connect_time);
     try {
         if (!connection_) {
             connection_.emplace(loop_, *settings_, client_id_, static_cast<Connection::User&>(*this));
@@ -157,11 +163,15 @@ void Client::dial() {
     } catch (const std::runtime_error& error) {
         return retry(error.what());
     }
+    dialled_ = {addresses_.front(), settings_->port};
     connection_->open(addresses_.front());
     addresses_.erase(addresses_.begin());
 }
 
 void Client::accepted(bool session_present) {
+    resolver_.names().worked(dialled_);
+    worked_ = dialled_.address;
+    if (!leaving_) timer_.start(connect_time);
     // The library would match what is left of the lost session with new packet IDs, and deliver an old
     // request.
     if (resumed_ && !session_present && settings_->protocol != config::MqttProtocol::v3_1) {
@@ -224,6 +234,7 @@ void Client::announce() {
 }
 
 void Client::closed(const std::string& reason) {
+    if (!accepted_ && !leaving_) resolver_.names().failed(dialled_);
     accepted_ = false;
     if (leaving_) return start();
     // A broker that accepts and then throws the client out, as for a client ID in use, still gets the

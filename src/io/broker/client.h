@@ -143,7 +143,11 @@ private:
     std::string first_reason_;  // of the addresses tried in this round
     log::Limiter log_{"the broker"};
     std::shared_ptr<void> lookup_;
-    std::vector<IpAddress> addresses_;
+    std::shared_ptr<void> following_;   // keeps the broker's last known addresses in the book
+    std::vector<IpAddress> addresses_;  // those that this round has still to try
+    bool has_choice_ = false;
+    Endpoint dialled_;
+    std::optional<IpAddress> worked_;
     std::optional<Connection> connection_;
     Timer timer_;
     Timer pump_timer_;
