@@ -73,6 +73,7 @@ void Gateway::configure(const config::Config& config, const std::function<void()
     listeners_ = std::move(added);
     sweep();
     router_.configure(config);
+    mqtt_.client().set_config_path(config.path);
     mqtt_.configure(config.mqtt);
     change_peers();
     points_.configure(config);

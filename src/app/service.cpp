@@ -86,6 +86,7 @@ report::Status Service::status() const {
     }
     status.broker_connected = gateway_.broker().online();
     status.broker_error = config_.gateway.enabled ? gateway_.broker().trouble() : "switched off";
+    if (status.broker_connected) status.broker_error = gateway_.broker().refusals();
     status.fingerprint = gateway_.peers().fingerprint();
     status.peers = gateway_.peers().door().status();
     return status;

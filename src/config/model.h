@@ -145,6 +145,7 @@ struct Mqtt {
     std::uint8_t request_qos = 0;
     bool retain = false;
     bool clean_session = true;
+    Duration stall_limit{};  ///< 0 for none
     MqttProtocol protocol = MqttProtocol::v3_1_1;
     std::string request_topic = "request";
     std::string response_topic = "response";

@@ -96,6 +96,11 @@ constexpr std::array mqtt_options{
     MqttOption::number<&Mqtt::request_qos>(
         "request_qos", 0, 2, "Of the subscription; above 0 the broker may deliver a request twice")
         .advanced(),
+    MqttOption::time<&Mqtt::stall_limit>(
+        "stall_limit", 0,
+        "Refuses a request or `set` that may have been held for longer on its way; 0 for no limit")
+        .advanced()
+        .see("mqtt.md#late-requests"),
     MqttOption::text<topic, &Mqtt::response_topic>("response_topic", "Where replies go")
         .synonyms("reply_topic"),
     MqttOption::custom("allow_response_topic", ValueType::text, allow_response_topic,
@@ -163,20 +168,29 @@ void warn_of_request_topic(SectionReader& reader, const Mqtt& mqtt) {
 }
 
 void warn_of_risks(SectionReader& reader, const Mqtt& mqtt) {
-    if (mqtt.request_qos > 0) {
+    const bool watched = mqtt.stall_limit > 0ms;
+    if (watched && mqtt.stall_limit < 100ms) {
+        reader.warning("stall_limit",
+                       "stall_limit is in milliseconds, and one under twice the round trip to the broker "
+                       "refuses requests");
+    }
+    if (watched && mqtt.request_qos > 0) {
+        reader.warning("request_qos",
+                       "request_qos has no effect: with stall_limit the gateway subscribes at QoS 0");
+    } else if (mqtt.request_qos > 0) {
         reader.warning(
             "request_qos",
             "request_qos above 0: the broker may deliver a request twice, and a write would then run twice");
     }
-    if (!mqtt.clean_session) {
+    if (!mqtt.clean_session && !watched) {
         reader.warning("clean_session",
                        "clean_session '0': the broker may keep requests while the gateway is away, and "
                        "deliver them hours late");
     }
     if (!mqtt.share_group.empty() && mqtt.client_id.empty() && mqtt.status_topic.empty()) {
-        reader.warning(
-            "share_group",
-            "share_group without client_id: every start leaves a new retained status topic on the broker");
+        reader.warning("share_group",
+                       "share_group without client_id: the status topic ends in a generated ID, which "
+                       "changes with the hardware or the host name");
     }
     if (!mqtt.password.empty() && mqtt.username.empty())
         reader.warning("password", "password is not sent without a username");

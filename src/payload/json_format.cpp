@@ -15,8 +15,9 @@ using Json = nlohmann::json;
 constexpr Duration default_timeout = 10s;
 constexpr int deepest = 8;
 constexpr std::size_t longest_cookie = 256;
-constexpr auto member_names = std::to_array<std::string_view>(
-    {"cookie", "host", "port", "link", "unit", "function", "address", "count", "values", "timeout", "pdu"});
+constexpr auto member_names =
+    std::to_array<std::string_view>({"cookie", "host", "port", "link", "unit", "function", "address", "count",
+                                     "values", "timeout", "pdu", "not_after"});
 
 /// `repeated` gets the name of a member that is given twice.
 Json read_object(std::string_view payload, std::string& repeated) {
@@ -81,6 +82,14 @@ std::string read_cookie(const Json& object) {
     return cookie.dump();
 }
 
+std::chrono::milliseconds read_not_after(const Json& value) {
+    if (!value.is_number_unsigned() || value.get<std::uint64_t>() > INT64_MAX) {
+        throw BadInput(fmt::format("not_after: {} is not a whole number of milliseconds since 1970",
+                                   quote(value.dump())));
+    }
+    return std::chrono::milliseconds(value.get<std::int64_t>());
+}
+
 router::Target read_target(const Json& object) {
     if (object.contains("link")) {
         exclude(object, "link", {"host", "port"});
@@ -142,6 +151,8 @@ ParsedRequest parse_json(std::string_view payload, Envelope& envelope) {
     order.pdu = object.contains("pdu") ? read_hex(object) : read_fields(object);
     if (object.contains("timeout"))
         order.timeout = std::chrono::seconds(number(object, "timeout", 1, max_timeout));
+    if (const auto found = object.find("not_after"); found != object.end())
+        order.not_after = read_not_after(*found);
     return order;
 }
 

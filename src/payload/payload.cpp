@@ -1,5 +1,6 @@
 #include <modbus.h>
 
+#include <algorithm>
 #include <cerrno>
 
 #include "base/format.h"
@@ -18,6 +19,35 @@ ParsedRequest parse(std::string_view payload, Envelope& envelope) {
 
 std::string reply(const Envelope& envelope, const modbus::Pdu& request, const router::Result& result) {
     return (envelope.form == Envelope::Form::text ? text_reply : json_reply)(envelope, request, result);
+}
+
+std::optional<std::string> apply_not_after(ParsedRequest& request,
+                                           std::chrono::system_clock::time_point date) {
+    if (!request.not_after) return std::nullopt;
+    const auto today = std::chrono::ceil<std::chrono::milliseconds>(date.time_since_epoch());
+    const std::chrono::milliseconds left = *request.not_after - today;
+    if (left <= 0ms) return fmt::format("not_after passed {} ms ago by the gateway's clock", -left.count());
+    if (left > furthest_not_after) {
+        return fmt::format(
+            "not_after is over an hour ahead of the gateway's clock, which reads {}: is its date set?",
+            today.count());
+    }
+    request.timeout = std::min<Duration>(request.timeout, left);
+    return std::nullopt;
+}
+
+std::string too_late_reply(const Envelope& envelope, std::string_view reason) {
+    if (envelope.form == Envelope::Form::text)
+        return fmt::format("{} ERROR: {}", envelope.cookie, too_late_words);
+    return fmt::format(R"({{"cookie":{},"ok":false,"error":"{}","detail":{}}})", envelope.cookie,
+                       too_late_words, json_string(reason));
+}
+
+std::string too_large_reply(std::string_view reply) {
+    constexpr std::string_view words = "Reply too large";
+    if (!reply.starts_with('{')) return fmt::format("{} ERROR: {}", reply.substr(0, reply.find(' ')), words);
+    // The cookie cannot hold these characters, since the quotes within a string are escaped.
+    return fmt::format(R"({},"ok":false,"error":"{}"}})", reply.substr(0, reply.find(R"(,"ok":)")), words);
 }
 
 void check_size(std::string_view payload) {

@@ -43,9 +43,11 @@ std::string describe(const Json& all, long long wall_time) {
     if (!all.at("enabled")) result += "The router is switched off.\n";
     if (!all.at("diagnostics_enabled")) result += "Diagnostics are switched off.\n";
     if (const Json& mqtt = all.at("mqtt"); !mqtt.is_null()) {
-        result +=
-            fmt::format("Broker {}: {}\n", text(mqtt.at("broker")),
-                        mqtt.at("connected") ? "connected" : "not connected: " + text(mqtt.at("error")));
+        const std::string error = text(mqtt.at("error"));
+        result += fmt::format("Broker {}: {}\n", text(mqtt.at("broker")),
+                              !mqtt.at("connected") ? "not connected: " + error
+                              : error.empty()       ? "connected"
+                                                    : "connected, but " + error);
     }
     for (const Json& each : all.at("masters")) {
         result += fmt::format("Listener {} on {}: {}\n", text(each.at("listener")), text(each.at("name")),

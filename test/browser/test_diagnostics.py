@@ -1,5 +1,6 @@
 """The Diagnostics page."""
 from harness import pdus
+from harness.fake_broker import FakeBroker
 from harness.scripted_device import answer, ignore, refuse
 from harness.uci import unit
 from harness.waiting import BRIEF, wait_for
@@ -68,3 +69,10 @@ def test_frames_are_decoded_and_stay_open_focused_and_selected(site, listener, d
     page.expect("#unit-1 summary", "(3)")
     assert page.all("#unit-1 details[open] summary:focus")
     assert page.driver.execute_script("return getSelection().toString()") == "06 00 09 00 11"
+
+
+def test_refused_subscription_is_a_fault(site, own, device):
+    broker = own(FakeBroker())
+    page = site(broker.section(), device.link(), unit(1, "bus"))
+    broker.log_in(granted=b"\x80")
+    page.expect(".fault", "refused the subscription to 'request'")

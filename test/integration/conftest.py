@@ -25,6 +25,7 @@ from harness.pymodbus_device import PymodbusDevice
 from harness.scripted_device import SerialDevice, SocketDevice
 from harness.tools import Simulator
 from harness.uci import section
+from harness.uplink import Uplink
 from harness.web import Api
 from harness.wires import Cable, Pty
 
@@ -103,6 +104,11 @@ def make_broker(own, tmp_path):
 @pytest.fixture
 def broker(make_broker):
     return make_broker().start()
+
+
+@pytest.fixture
+def uplink(own, broker):
+    return own(Uplink(broker))
 
 
 @pytest.fixture

@@ -63,8 +63,10 @@ void Door::receive(const Incoming& message) {
 
     const TimePoint now = clock_.now();
     const config::Mqtt& settings = client_.settings();
-    Outgoing answer{
-        .topic = settings.response_topic, .retain = settings.retain, .stale_at = now + reply_grace};
+    Outgoing answer{.topic = settings.response_topic,
+                    .retain = settings.retain,
+                    .stale_at = now + reply_grace,
+                    .shorten = payload::too_large_reply};
     payload::Envelope envelope;
     payload::ParsedRequest order;
     std::optional<std::string> fault;
@@ -90,6 +92,15 @@ void Door::receive(const Incoming& message) {
         answer.payload = payload::reply(envelope, {},
                                         {fault ? router::Failure::invalid : router::Failure::stopping,
                                          fault.value_or("MQTT is being switched off")});
+        return client_.publish(std::move(answer));
+    }
+
+    std::optional<std::string> too_late = message.too_late;
+    if (!too_late && order.not_after)
+        too_late = payload::apply_not_after(order, std::chrono::system_clock::now());
+    if (too_late) {
+        warn(fmt::format("refused the request with cookie {}: {}", envelope.cookie, *too_late));
+        answer.payload = payload::too_late_reply(envelope, *too_late);
         return client_.publish(std::move(answer));
     }
 

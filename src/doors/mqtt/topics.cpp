@@ -6,6 +6,7 @@
 
 #include "base/text.h"
 #include "doors/mqtt/discovery.h"
+#include "payload/payload.h"
 
 namespace coilgate::points {
 namespace {
@@ -193,12 +194,16 @@ bool Topics::received(const mqtt::Incoming& message) {
     const std::string topic = fmt::format("{}/points/{}", base(*entry->device), levels[2]);
     const Writer::Source source{.door = std::string(rules::mqtt_door),
                                 .time = message.expiry.value_or(Writer::write_time)};
-    const auto done = [this, topic, warn](const std::optional<std::string>& failure) {
+    const auto done = [this, topic, warn, too_late = message.too_late](std::optional<std::string> failure) {
+        if (too_late) failure = fmt::format("{}: {}", payload::too_late_words, *too_late);
         if (failure) warn(fmt::format("cannot write {}: {}", quote(topic), *failure));
         client_.publish({topic + "/result", failure ? "ERROR: " + printable(*failure) : "OK", false,
-                         std::nullopt, clock_.now() + 5s});
+                         std::nullopt, clock_.now() + 5s,
+                         [](std::string_view text) { return std::string(text.substr(0, text.find(':'))); }});
     };
-    writer_.write(entry->device, levels[2], message.payload, source, done);
+    // One that is too late takes its turn as unwanted, since only their order matches results to writes.
+    writer_.write(entry->device, levels[2], message.payload, source, done,
+                  message.too_late ? std::optional(std::weak_ptr<void>()) : std::nullopt);
     return true;
 }
 

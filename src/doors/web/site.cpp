@@ -172,12 +172,14 @@ void Site::test(const CallPtr& call, const std::string& body) {
     if (!host_.config().gateway.enabled) return call->reply(error(409, "the router is switched off"));
     if (!trim(body).starts_with('{')) throw BadInput("the body is not a JSON object");
     payload::Envelope envelope{.needs_cookie = false};
-    const payload::ParsedRequest order = payload::parse(body, envelope);
+    payload::ParsedRequest order = payload::parse(body, envelope);
     if (order.target.kind == router::Target::host)
         throw BadInput("a test request goes to a link or a logical unit, and cannot name a host");
     if (access_.read_only() && !modbus::is_read(order.pdu.function()))
         return call->reply(read_only_refusal());
     if (call->abandoned()) return call->reply(half_closed());
+    if (const auto reason = payload::apply_not_after(order, std::chrono::system_clock::now()))
+        return call->reply({.body = payload::too_late_reply(envelope, *reason) + '\n'});
     const auto session = std::make_shared<router::Session>(
         host_.router(), rules::Caller{.door = std::string(rules::http_door), .client = call->client});
     call->work = session;

@@ -1,57 +1,24 @@
 #include "io/broker/client.h"
 
 #include <algorithm>
-#include <array>
-#include <cstdio>
 
 #include "base/text.h"
-#include "io/socket.h"
 
 namespace coilgate::mqtt {
-namespace {
 
 using log::Level;
-
-/// What libmosquitto is given ahead of the broker. Its own queue has no bound.
-constexpr std::size_t most_unconfirmed = 256;
-
-std::size_t weight(const Outgoing& message) {
-    return sizeof message + message.topic.size() + message.payload.size() +
-           (message.correlation ? message.correlation->size() : 0);
-}
-
-/// At most 23 characters, which MQTT 3.1 allows.
-std::string make_id(std::uint64_t bits) { return fmt::format("coilgate-{:014x}", bits >> 8); }
-
-/// A session that the broker keeps needs the same ID at each start. Routers share host names, so the
-/// machine's ID or a hardware address goes in too.
-std::string lasting_id(const config::Mqtt& settings) {
-    std::array<char, 256> line{};
-    std::string facts =
-        fmt::format("{} {} {} ", io::host_name(), settings.request_topic, settings.response_topic);
-    for (const char* path :
-         {"/etc/machine-id", "/sys/class/net/eth0/address", "/sys/class/net/br-lan/address"}) {
-        const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path, "re"), std::fclose);
-        if (!file || std::fgets(line.data(), line.size(), file.get()) == nullptr) continue;
-        facts += line.data();
-        break;
-    }
-    std::uint64_t hash = 0xcbf29ce484222325;  // FNV-1a, which unlike std::hash is the same in every build
-    for (const char byte : facts) hash = (hash ^ static_cast<std::uint8_t>(byte)) * 0x100000001b3;
-    return make_id(hash);
-}
-
-}  // namespace
 
 Client::Client(io::Loop& loop, io::Resolver& resolver, Receiver receiver)
     : loop_(loop),
       resolver_(resolver),
       receiver_(std::move(receiver)),
+      subscriptions_(loop,
+                     [this](const std::string& filter) {
+                         return connection_->subscribe(filter, stall_watch_ ? 0 : settings_->request_qos);
+                     }),
       timer_(loop, [this] { on_timer(); }),
-      pump_timer_(loop, [this] { pump(); }) {
-    std::random_device entropy;
-    random_id_ = make_id(std::uint64_t{entropy()} << 32 | entropy());
-}
+      pump_timer_(loop, [this] { pump(); }),
+      status_timer_(loop, [this] { restore_status(); }) {}
 
 void Client::configure(const std::optional<config::Mqtt>& settings) {
     next_settings_ = settings;
@@ -76,30 +43,36 @@ void Client::sign_off() {
 
 void Client::stop_listening() {
     if (state_ != State::online || !settings_->clean_session) return;
-    connection_->unsubscribe(shared(settings_->request_topic));
-    for (const std::string& filter : owner_filters_) connection_->unsubscribe(shared(filter));
+    unsubscribe(shared(settings_->request_topic));
+    for (const std::string& filter : owner_filters_) unsubscribe(shared(filter));
 }
 
 void Client::set_owner_filters(std::vector<std::string> filters) {
     const auto before = std::exchange(owner_filters_, std::move(filters));
     if (!accepted_ || leaving_) return;
     for (const std::string& filter : before) {
-        if (std::ranges::find(owner_filters_, filter) == owner_filters_.end())
-            connection_->unsubscribe(shared(filter));
+        if (std::ranges::find(owner_filters_, filter) == owner_filters_.end()) unsubscribe(shared(filter));
     }
     for (const std::string& filter : owner_filters_) {
-        if (std::ranges::find(before, filter) == before.end()) subscribe(filter);
+        if (std::ranges::find(before, filter) == before.end()) subscriptions_.add(shared(filter));
     }
 }
 
 void Client::set_inbox_filter(std::string filter) {
     const std::string before = std::exchange(inbox_filter_, std::move(filter));
     if (!accepted_ || leaving_ || before == inbox_filter_) return;
-    if (!before.empty()) connection_->unsubscribe(before);
-    if (!inbox_filter_.empty()) subscribing_[connection_->subscribe(inbox_filter_)] = inbox_filter_;
+    if (!before.empty()) unsubscribe(before);
+    if (!inbox_filter_.empty()) subscriptions_.add(inbox_filter_);
 }
 
-void Client::received(const Incoming& message) {
+void Client::received(Incoming message) {
+    if (message.topic == status_topic_) {
+        // After a pause, so that a client which answers each `online` with `offline` starts no flood.
+        if (!message.retained && message.payload == "offline" && !status_timer_.running())
+            status_timer_.start(first_retry);
+        return;
+    }
+    if (stall_watch_) message.too_late = stall_watch_->objection(message.qos);
     if (inbox_ != nullptr && inbox_->received(message)) return;
     if (owner_ == nullptr || !owner_->received(message)) receiver_(message);
 }
@@ -109,24 +82,36 @@ void Client::start() {
     timer_.stop();
     lookup_.reset();
     following_.reset();
-    connection_.reset();
-    accepted_ = false;
+    drop_connection();
+    generated_id_.reset();
     state_ = State::away;
     leaving_ = false;
     // Not the status of before, which would now overwrite the new one.
-    for (Outgoing& message : outbox_) {
-        if (message.topic == status_topic_) message.stale_at = {};
-    }
+    outbox_.expire(status_topic_);
     settings_ = next_settings_;
     if (gone_) return std::exchange(gone_, {})();
     if (!settings_) return;
-    client_id_ = !settings_->client_id.empty() ? settings_->client_id
-                 : settings_->clean_session    ? random_id_
-                                               : lasting_id(*settings_);
-    status_topic_ = settings_->status_topic_for(client_id_);
+    take_id(settings_->client_id.empty() ? generated_id_.emplace(*settings_, config_path_).text()
+                                         : settings_->client_id);
+    clash_detector_ = {};
+    may_watch_status_ = true;
     back_off_ = first_retry;
     trouble_.clear();
     connect();
+}
+
+void Client::take_id(std::string id) {
+    client_id_ = std::move(id);
+    status_topic_ = settings_->status_topic_for(client_id_);
+}
+
+void Client::drop_connection() {
+    accepted_ = false;
+    announced_ = false;
+    status_subscription_.reset();
+    subscriptions_.clear();
+    stall_watch_.reset();
+    connection_.reset();
 }
 
 void Client::on_timer() {
@@ -155,11 +140,7 @@ void Client::dial() {
     const bool on_trial = has_choice_ && addresses_.front() != worked_;
     timer_.start(on_trial ? std::min(connect_time, 2s + back_off_ / 2) : connect_time);
     try {
-        if (!connection_) {
-            connection_.emplace(loop_, *settings_, client_id_, static_cast<Connection::User&>(*this));
-            unconfirmed_ = 0;
-            resumed_ = false;
-        }
+        connection_.emplace(loop_, *settings_, client_id_, static_cast<Connection::User&>(*this));
     } catch (const std::runtime_error& error) {
         return retry(error.what());
     }
@@ -168,26 +149,21 @@ void Client::dial() {
     addresses_.erase(addresses_.begin());
 }
 
-void Client::accepted(bool session_present) {
+void Client::accepted() {
     resolver_.names().worked(dialled_);
     worked_ = dialled_.address;
     if (!leaving_) timer_.start(connect_time);
-    // The library would match what is left of the lost session with new packet IDs, and deliver an old
-    // request.
-    if (resumed_ && !session_present && settings_->protocol != config::MqttProtocol::v3_1) {
-        resumed_ = false;
-        return connection_->fail("the broker has lost the session");
-    }
-    // The library would keep a QoS 2 request that the broker sends again as a second one, and deliver that
-    // in place of the next request with its packet ID.
-    resumed_ = !settings_->clean_session && settings_->request_qos < 2;
     addresses_.clear();
     first_reason_.clear();
     accepted_ = true;
-    subscribing_.clear();
+    accepted_at_ = loop_.now();
+    clash_detector_.accepted(accepted_at_);
+    if (settings_->stall_limit > 0ms)
+        stall_watch_.emplace(loop_, settings_->stall_limit, [this] { return connection_->probe(); });
     set_inbox_filter(std::exchange(inbox_filter_, {}));
-    for (const std::string& filter : owner_filters_) subscribe(filter);
-    subscribe(settings_->request_topic);  // last, so that `online` says that all of them are there
+    for (const std::string& filter : owner_filters_) subscriptions_.add(shared(filter));
+    // Last, so that `online` says that all of them are there.
+    subscriptions_.add(shared(settings_->request_topic));
 }
 
 std::string Client::shared(const std::string& filter) const {
@@ -195,31 +171,31 @@ std::string Client::shared(const std::string& filter) const {
     return group.empty() ? filter : fmt::format("$share/{}/{}", group, filter);
 }
 
-void Client::subscribe(const std::string& filter) {
-    subscribing_[connection_->subscribe(shared(filter))] = filter;
+void Client::unsubscribe(const std::string& filter) {
+    subscriptions_.forget(filter);
+    connection_->unsubscribe(filter);
 }
 
 void Client::subscribed(int id, std::string_view refusal) {
-    const auto asked = subscribing_.extract(id);
-    if (!asked || leaving_) return;
-    const bool of_requests = asked.mapped() == settings_->request_topic;
-    if (!refusal.empty()) {
-        const std::string text =
-            fmt::format("the broker refused the subscription to {}: {}", quote(asked.mapped()), refusal);
-        if (of_requests) return connection_->fail(text);
-        if (log_.admits(Level::warning, loop_.now())) log::write(Level::warning, "{}", text);
-    }
-    if (!of_requests) return;
+    // The gateway needs no right to read its status, so that refusal is no fault.
+    if (status_subscription_ == id) return status_subscription_.reset();
+    const auto filter = subscriptions_.answered(id, refusal);
+    if (!leaving_ && state_ != State::online && filter == shared(settings_->request_topic)) go_online();
+}
+
+void Client::go_online() {
     state_ = State::online;
     online_since_ = loop_.now();
     timer_.stop();
     trouble_.clear();
     if (log_.admits(Level::info, loop_.now())) {
-        log::write(Level::info, "connected to the broker {} as {}, listening on {}",
+        const std::string filter = shared(settings_->request_topic);
+        log::write(Level::info, "connected to the broker {} as {}, {} on {}",
                    host_and_port(settings_->host, settings_->port), client_id_,
-                   shared(settings_->request_topic));
+                   subscriptions_.is_refused(filter) ? "but not listening" : "listening", filter);
     }
-    announced_ = false;
+    outbox_.restart(online_since_ - accepted_at_);
+    if (may_watch_status_) status_subscription_ = connection_->subscribe(status_topic_, 0);
     if (owner_ != nullptr) owner_->connected();
     announce();
     if (inbox_ != nullptr) inbox_->connected();
@@ -229,19 +205,50 @@ void Client::subscribed(int id, std::string_view refusal) {
 void Client::announce() {
     if (announced_ || leaving_ || (owner_ != nullptr && owner_->catching_up())) return;
     announced_ = true;
-    if (!connection_->publish({status_topic_, "online", true})) ++unconfirmed_;
+    outbox_.send_spare(*connection_, {status_topic_, "online", true}, loop_.now());
     if (owner_ != nullptr) owner_->announced();
 }
 
-void Client::closed(const std::string& reason) {
+/// The `offline` was the will of an earlier connection with another ID, or is that of another gateway.
+void Client::restore_status() {
+    if (!announced_ || leaving_) return;
+    if (log_.admits(Level::warning, loop_.now())) {
+        log::write(Level::warning,
+                   "another connection has left 'offline' on {}, so 'online' is published again",
+                   quote(status_topic_));
+    }
+    outbox_.send_spare(*connection_, {status_topic_, "online", true}, loop_.now());
+}
+
+/// What to add to the reason for a connection's end; empty if nothing points to another client with our ID.
+std::string Client::explain_clash(Connection::Ending ending) {
+    const bool likely = clash_detector_.ended(loop_.now(), ending == Connection::Ending::hung_up);
+    if (!likely && ending != Connection::Ending::taken_over) return "";
+    std::string words = fmt::format("another client has the client ID {}", quote(client_id_));
+    if (likely) {
+        words =
+            fmt::format("it keeps doing so soon after the login, so {}, or a packet of {} bytes is too large",
+                        words, connection_->largest_packet());
+    }
+    // A session that the broker keeps would be left behind with the ID.
+    if (generated_id_ && settings_->clean_session) {
+        generated_id_->randomise();
+        take_id(generated_id_->text());
+        clash_detector_ = {};
+    }
+    return "; " + words;
+}
+
+void Client::closed(const std::string& cause, Connection::Ending ending) {
     if (!accepted_ && !leaving_) resolver_.names().failed(dialled_);
-    accepted_ = false;
     if (leaving_) return start();
     // A broker that accepts and then throws the client out, as for a client ID in use, still gets the
     // back-off.
     if (state_ == State::online && loop_.now() - online_since_ > 5s) back_off_ = first_retry;
-    if (!resumed_) connection_.reset();
-    if (settings_->qos == 0) unconfirmed_ = 0;
+    // Some brokers refuse a subscription by ending the connection.
+    if (status_subscription_) may_watch_status_ = false;
+    const std::string reason = cause + explain_clash(ending);
+    drop_connection();
     if (addresses_.empty()) return retry(reason);
     if (first_reason_.empty()) first_reason_ = reason;
     dial();
@@ -264,43 +271,34 @@ void Client::retry(const std::string& last_reason) {
 }
 
 void Client::publish(Outgoing message) {
-    waiting_bytes_ += weight(message);
-    outbox_.push_back(std::move(message));
+    outbox_.push(std::move(message));
     pump_timer_.soon();
 }
 
 void Client::published(std::string_view refusal) {
-    if (!refusal.empty() && log_.admits(Level::warning, loop_.now()))
-        log::write(Level::warning, "the broker refused a message: {}", refusal);
-    if (unconfirmed_ > 0) --unconfirmed_;
+    outbox_.confirmed(refusal, loop_);
     if (leaving_ || !outbox_.empty() || owner_has_more_) pump_timer_.soon();
 }
 
-void Client::hand_over(const Outgoing& message, TimePoint now) {
-    const auto refusal = now > message.stale_at ? "it is too old by now" : connection_->publish(message);
-    if (!refusal) {
-        ++unconfirmed_;
-    } else if (log_.admits(Level::warning, now)) {
-        log::write(Level::warning, "dropped a message for {}: {}", quote(message.topic), *refusal);
-    }
+void Client::probe_answered(int id) {
+    if (stall_watch_) stall_watch_->answered(id);
+    if (outbox_.probe_answered(id, loop_.now())) pump_timer_.soon();
 }
 
 void Client::pump() {
     if (state_ != State::online) return;
     const TimePoint now = loop_.now();
-    for (; !outbox_.empty() && unconfirmed_ < most_unconfirmed; outbox_.pop_front()) {
-        waiting_bytes_ -= weight(outbox_.front());
-        hand_over(outbox_.front(), now);
-    }
-    // Only a part of the window, so that replies never wait long behind the topic owner.
+    outbox_.flush(*connection_, now);
     for (owner_has_more_ = owner_ != nullptr && !leaving_;
-         owner_has_more_ && unconfirmed_ < most_unconfirmed / 4;) {
-        const auto message = owner_->next();
+         owner_has_more_ && outbox_.has_spare_room(*connection_, now);) {
+        auto message = owner_->next();
         owner_has_more_ = message.has_value();
-        if (message) hand_over(*message, now);
+        if (message) outbox_.send_spare(*connection_, std::move(*message), now);
         announce();
     }
-    if (!leaving_ || !outbox_.empty() || unconfirmed_ > 0) return;
+    if (!leaving_ || !outbox_.settled()) return;
+    subscriptions_.clear();
+    stall_watch_.reset();
     state_ = State::away;
     connection_->disconnect();
 }

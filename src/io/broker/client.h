@@ -1,13 +1,15 @@
-// The session with the broker: connecting again and again, subscribing, the status topic, and the outbox.
+// The session with the broker: connecting again and again, subscribing, and the status topic.
 #pragma once
 
-#include <deque>
 #include <functional>
-#include <map>
 #include <optional>
 #include <random>
 
+#include "io/broker/client_id.h"
 #include "io/broker/connection.h"
+#include "io/broker/outbox.h"
+#include "io/broker/stall_watch.h"
+#include "io/broker/subscriptions.h"
 #include "io/resolver.h"
 
 namespace coilgate::mqtt {
@@ -53,7 +55,6 @@ public:
     /// From the lookup of the broker's name to the acknowledged subscription.
     static constexpr Duration connect_time = 15s;
     static constexpr Duration leave_time = 1s;
-    static constexpr std::size_t most_waiting_bytes = 4 * 1024 * 1024;
 
     using Receiver = std::function<void(const Incoming&)>;
 
@@ -61,6 +62,8 @@ public:
 
     /// Signs off and connects anew if the settings have changed; with none it stays away. The outbox is kept.
     void configure(const std::optional<config::Mqtt>& settings);
+    /// The configuration file, which tells gateways on one machine apart in a generated client ID.
+    void set_config_path(std::string path) { config_path_ = std::move(path); }
     /// Asks the broker for no more requests, unless it is to keep them for the next start.
     void stop_listening();
     /// Publishes what waits, then `offline`, and disconnects. Calls `gone` within leave_time.
@@ -70,8 +73,8 @@ public:
     void set_topic_owner(TopicOwner* owner) { owner_ = owner; }
     void set_owner_filters(std::vector<std::string> filters);
     /// Subscribes the topic owner, while online, for this connection. Unlike its filters this is not shared
-    /// with other gateways, so the broker sends what it retains. A refusal is only logged.
-    void listen(const std::string& filter) { subscribing_[connection_->subscribe(filter)] = filter; }
+    /// with other gateways, so the broker sends what it retains.
+    void listen(const std::string& filter) { subscriptions_.add(filter); }
     /// The topic owner has something to publish.
     void wake() { pump_timer_.soon(); }
 
@@ -82,7 +85,7 @@ public:
 
     void publish(Outgoing message);
     /// Whether the broker is so far behind that a further reply would have no room.
-    bool overloaded() const { return waiting_bytes_ > most_waiting_bytes; }
+    bool overloaded() const { return outbox_.overloaded(); }
 
     /// The settings in force; valid while a message is received or asked for.
     const config::Mqtt& settings() const { return *settings_; }
@@ -91,6 +94,8 @@ public:
     bool usable() const { return accepted_ && !leaving_; }
     /// Why it is not online.
     const std::string& trouble() const { return trouble_; }
+    /// The subscriptions that the broker refuses while it is online, in words.
+    std::string refusals() const { return subscriptions_.refusals(); }
     const std::string& status_topic() const { return status_topic_; }
     const std::string& client_id() const { return client_id_; }
 
@@ -106,14 +111,20 @@ private:
     void announce();
     void sign_off();
     std::string shared(const std::string& filter) const;
-    void subscribe(const std::string& filter);
-    void hand_over(const Outgoing& message, TimePoint now);
+    void unsubscribe(const std::string& filter);
+    void drop_connection();
+    void take_id(std::string id);
+    std::string explain_clash(Connection::Ending ending);
+    void go_online();
+    void restore_status();
 
-    void accepted(bool session_present) override;
+    void accepted() override;
     void subscribed(int id, std::string_view refusal) override;
-    void received(const Incoming& message) override;
+    void probe_answered(int id) override;
+    void received(Incoming message) override;
     void published(std::string_view refusal) override;
-    void closed(const std::string& reason) override;
+    void drained() override { pump_timer_.soon(); }
+    void closed(const std::string& cause, Connection::Ending ending) override;
 
     io::Loop& loop_;
     io::Resolver& resolver_;
@@ -122,22 +133,26 @@ private:
     std::vector<std::string> owner_filters_;
     Inbox* inbox_ = nullptr;
     std::string inbox_filter_;
-    std::map<int, std::string> subscribing_;
+    Subscriptions subscriptions_;
     bool accepted_ = false;
     bool owner_has_more_ = false;
     bool announced_ = false;  // `online` has been published on this connection
     std::minstd_rand random_{std::random_device{}()};
-    std::string random_id_;
+    std::string config_path_;
+    std::optional<GeneratedId> generated_id_;
+    ClashDetector clash_detector_;
     std::optional<config::Mqtt> settings_;
     std::optional<config::Mqtt> next_settings_;
     std::string client_id_;
     std::string status_topic_;
+    std::optional<int> status_subscription_;  // its ID, until the broker has answered
+    bool may_watch_status_ = true;
 
     State state_ = State::away;
     bool leaving_ = false;
-    bool resumed_ = false;  // the connection has been used before
     std::function<void()> gone_;
     Duration back_off_ = first_retry;
+    TimePoint accepted_at_;
     TimePoint online_since_;
     std::string trouble_;
     std::string first_reason_;  // of the addresses tried in this round
@@ -149,12 +164,11 @@ private:
     Endpoint dialled_;
     std::optional<IpAddress> worked_;
     std::optional<Connection> connection_;
+    std::optional<StallWatch> stall_watch_;
+    Outbox outbox_;
     Timer timer_;
     Timer pump_timer_;
-
-    std::deque<Outgoing> outbox_;
-    std::size_t waiting_bytes_ = 0;
-    std::size_t unconfirmed_ = 0;
+    Timer status_timer_;
 };
 
 }  // namespace coilgate::mqtt

@@ -8,9 +8,12 @@
 #include <openssl/ssl.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <array>
 
+#include "base/log.h"
 #include "base/text.h"
+#include "io/broker/guarded_read.h"
 #include "io/socket.h"
 
 namespace coilgate::mqtt {
@@ -19,6 +22,8 @@ namespace {
 using config::MqttProtocol;
 
 constexpr unsigned packets_per_turn = 128;
+/// What the kernel may hold unsent. The rest waits in the outbox, where it is dropped once it is too old.
+constexpr int most_unsent_bytes = 16 * 1024;
 
 class Properties : Pinned {
 public:
@@ -30,6 +35,8 @@ std::string describe(int result) {
     if (result == MOSQ_ERR_ERRNO && errno != 0) return error_text(errno);
     if (result == MOSQ_ERR_KEEPALIVE) return "the broker has stopped answering";
     if (result == MOSQ_ERR_CONN_LOST || result == MOSQ_ERR_ERRNO) return "the broker closed the connection";
+    if (result == MOSQ_ERR_PROTOCOL || result == MOSQ_ERR_MALFORMED_PACKET)
+        return "the broker sent a packet that is malformed or out of place";
     return mosquitto_strerror(result);
 }
 
@@ -49,6 +56,7 @@ Incoming to_incoming(const mosquitto_message& message, const mosquitto_property*
     Incoming result{message.topic,
                     {static_cast<const char*>(message.payload), static_cast<std::size_t>(message.payloadlen)},
                     message.retain};
+    result.qos = message.qos;
     if (properties == nullptr) return result;
     if (char* topic = nullptr;
         mosquitto_property_read_string(properties, MQTT_PROP_RESPONSE_TOPIC, &topic, false) != nullptr) {
@@ -69,6 +77,11 @@ Incoming to_incoming(const mosquitto_message& message, const mosquitto_property*
     return result;
 }
 
+/// With MQTT's number of 1 to 4 bytes in front that gives the length.
+std::size_t with_length(std::size_t size) {
+    return size + (size < 1U << 7 ? 1 : size < 1U << 14 ? 2 : size < 1U << 21 ? 3 : 4);
+}
+
 void set_cork(int socket, int on) { setsockopt(socket, IPPROTO_TCP, TCP_CORK, &on, sizeof on); }
 
 }  // namespace
@@ -79,6 +92,7 @@ Connection::Connection(io::Loop& loop, const config::Mqtt& settings, const std::
       client_id_(client_id),
       user_(user),
       handle_(new_handle(client_id, settings.clean_session, this), mosquitto_destroy),
+      qos_(settings.qos),
       read_timer_(loop, [this] { read(); }),
       write_timer_(loop, [this] { write(); }),
       keepalive_timer_(loop, [this] { keep_alive(); }),
@@ -140,23 +154,17 @@ void Connection::set_callbacks() {
     };
     mosquitto* handle = handle_.get();
     mosquitto_connect_v5_callback_set(
-        handle, [](mosquitto*, void* pointer, int code, int flags, const mosquitto_property* properties) {
-            if (std::uint16_t seconds = 0;
-                code == 0 && mosquitto_property_read_int16(properties, MQTT_PROP_SERVER_KEEP_ALIVE, &seconds,
-                                                           false) != nullptr) {
-                self(pointer).keepalive_ = std::chrono::seconds(seconds);
-                self(pointer).keepalive_timer_.soon();
-            }
-            if (code == 0) return self(pointer).user_.accepted((flags & 1) != 0);
-            self(pointer).fail(
-                fmt::format("the broker refused the login: {}",
-                            code < 0x80 ? mosquitto_connack_string(code) : mosquitto_reason_string(code)));
+        handle, [](mosquitto*, void* pointer, int code, int, const mosquitto_property* properties) {
+            self(pointer).answered_login(code, properties);
         });
     mosquitto_disconnect_callback_set(handle, [](mosquitto*, void* pointer, int code) {
+        if (code == MQTT_RC_SESSION_TAKEN_OVER) self(pointer).ending_ = Ending::taken_over;
         if (code >= 0x80)
             self(pointer).fail(
                 fmt::format("the broker ended the session: {}", mosquitto_reason_string(code)));
     });
+    mosquitto_unsubscribe_callback_set(
+        handle, [](mosquitto*, void* pointer, int id) { self(pointer).user_.probe_answered(id); });
     mosquitto_subscribe_callback_set(
         handle, [](mosquitto*, void* pointer, int id, int count, const int* codes) {
             const int code = count == 1 ? codes[0] : 0x80;
@@ -179,6 +187,34 @@ void Connection::set_callbacks() {
     });
 }
 
+void Connection::answered_login(int code, const mosquitto_property* properties) {
+    if (code != 0) {
+        return fail(fmt::format("the broker refused the login: {}", code < 0x80
+                                                                        ? mosquitto_connack_string(code)
+                                                                        : mosquitto_reason_string(code)));
+    }
+    if (std::exchange(accepted_, true)) return fail(describe(MOSQ_ERR_PROTOCOL));
+    if (std::uint16_t seconds = 0;
+        mosquitto_property_read_int16(properties, MQTT_PROP_SERVER_KEEP_ALIVE, &seconds, false) != nullptr) {
+        keepalive_ = std::chrono::seconds(seconds);
+        keepalive_timer_.soon();
+    }
+    mosquitto_property_read_int16(properties, MQTT_PROP_RECEIVE_MAXIMUM, &most_in_flight_, false);
+    mosquitto_property_read_int32(properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, &most_packet_size_, false);
+    std::uint8_t most_qos = 2;
+    mosquitto_property_read_byte(properties, MQTT_PROP_MAXIMUM_QOS, &most_qos, false);
+    if (most_qos < qos_) {
+        qos_ = most_qos;
+        log::write(log::Level::warning, "the broker takes no QoS above {0}, so the gateway publishes at {0}",
+                   qos_);
+    }
+    std::uint8_t retains = 1;
+    mosquitto_property_read_byte(properties, MQTT_PROP_RETAIN_AVAILABLE, &retains, false);
+    if (retains == 0)
+        log::write(log::Level::warning, "the broker retains nothing, not even the status and the points");
+    user_.accepted();
+}
+
 void Connection::open(const IpAddress& address) {
     phase_ = Phase::connecting;
     reason_.clear();
@@ -188,6 +224,7 @@ void Connection::open(const IpAddress& address) {
         return;
     const int socket = mosquitto_socket(handle_.get());
     io::tune(socket);
+    setsockopt(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &most_unsent_bytes, sizeof most_unsent_bytes);
     readable_.emplace(loop_, io::Watch::readable, socket,
                       [this] { phase_ == Phase::open ? read() : advance(); });
     writable_
@@ -223,8 +260,7 @@ void Connection::advance() {
             const std::string reason = io::tls_failure(ssl);
             return fail(reason.empty() ? "the broker closed the connection in the TLS handshake" : reason);
         }
-        if (!check(mosquitto_loop_read(handle_.get(), 1)))
-            return;  // tells the library that the handshake is over
+        if (!check(guarded_read(handle_.get()))) return;  // tells the library that the handshake is over
     }
     phase_ = Phase::open;
     keep_alive();
@@ -243,7 +279,7 @@ void Connection::read() {
     // One call of the library reads as many packets as there are messages in flight, so those count too.
     for (packets_ = 0; packets_ < packets_per_turn; ++packets_) {
         clear_errors();
-        const int result = mosquitto_loop_read(handle_.get(), 1);
+        const int result = guarded_read(handle_.get());
         const bool drained = errno == EAGAIN;
         if (!check(result)) return;
         if (drained) break;
@@ -264,7 +300,9 @@ void Connection::write() {
     const bool full = errno == EAGAIN;
     if (!check(result)) return;
     if (cork) set_cork(socket, 0);
-    writable_->set(full && mosquitto_want_write(handle_.get()));
+    const bool was_congested = std::exchange(congested_, full && mosquitto_want_write(handle_.get()));
+    writable_->set(congested_);
+    if (was_congested && !congested_) user_.drained();
 }
 
 void Connection::keep_alive() {
@@ -274,6 +312,9 @@ void Connection::keep_alive() {
 }
 
 bool Connection::check(int result) {
+    const bool hung_up = result == MOSQ_ERR_CONN_LOST ||
+                         (result == MOSQ_ERR_ERRNO && (errno == 0 || errno == EPIPE || errno == EPROTO));
+    if (hung_up && phase_ == Phase::open) ending_ = Ending::hung_up;
     if (result != MOSQ_ERR_SUCCESS) fail(describe(result));
     if (mosquitto_socket(handle_.get()) < 0) fail("the connection was closed");
     return phase_ != Phase::failed;
@@ -297,7 +338,7 @@ void Connection::close() {
     // The library cannot be told to close its socket; it does so when it next connects or is destroyed.
     if (const int socket = mosquitto_socket(handle_.get()); socket >= 0) shutdown(socket, SHUT_RDWR);
     phase_ = Phase::closed;
-    user_.closed(std::string(reason_));
+    user_.closed(std::string(reason_), ending_);
 }
 
 // The library closes its socket right behind DISCONNECT. Anything still on its way here would then reset the
@@ -321,10 +362,9 @@ void Connection::disconnect() {
         .set(true);
 }
 
-int Connection::subscribe(const std::string& filter) {
+int Connection::subscribe(const std::string& filter, int qos) {
     int id = 0;
-    if (check(mosquitto_subscribe(handle_.get(), &id, filter.c_str(), settings_.request_qos)))
-        write_timer_.soon();
+    if (check(mosquitto_subscribe(handle_.get(), &id, filter.c_str(), qos))) write_timer_.soon();
     return id;
 }
 
@@ -332,7 +372,34 @@ void Connection::unsubscribe(const std::string& filter) {
     if (check(mosquitto_unsubscribe(handle_.get(), nullptr, filter.c_str()))) write_timer_.soon();
 }
 
+// The library has no call that sends PINGREQ. A broker also answers the end of a subscription that it has
+// not.
+int Connection::probe() {
+    std::string filter = settings_.topic_prefix + "/probe";
+    if (filter == settings_.request_topic) filter += '2';
+    int id = 0;
+    if (check(mosquitto_unsubscribe(handle_.get(), &id, filter.c_str()))) write_timer_.soon();
+    return id;
+}
+
+std::size_t Connection::packet_size(const Outgoing& message) const {
+    std::size_t size = 2 + message.topic.size() + (qos_ > 0 ? 2 : 0) + message.payload.size();
+    if (settings_.protocol == MqttProtocol::v5)
+        size += with_length(message.correlation ? 3 + message.correlation->size() : 0);
+    return 1 + with_length(size);
+}
+
+std::optional<std::string> Connection::excess(const Outgoing& message) const {
+    const std::size_t size = packet_size(message);
+    if (size <= most_packet_size_) return std::nullopt;
+    return fmt::format("its packet has {} bytes, and the broker takes at most {}", size, most_packet_size_);
+}
+
 std::optional<std::string> Connection::publish(const Outgoing& message) {
+    if (phase_ != Phase::open) return "the connection has ended";
+    // The library's own check counts a few bytes too few, and it aborts when it finds that out.
+    if (auto refusal = excess(message)) return refusal;
+    largest_packet_ = std::max(largest_packet_, packet_size(message));
     Properties properties;
     if (message.correlation && settings_.protocol == MqttProtocol::v5) {
         mosquitto_property_add_binary(&properties.list, MQTT_PROP_CORRELATION_DATA,
@@ -341,7 +408,7 @@ std::optional<std::string> Connection::publish(const Outgoing& message) {
     }
     const int result = mosquitto_publish_v5(handle_.get(), nullptr, message.topic.c_str(),
                                             static_cast<int>(message.payload.size()), message.payload.data(),
-                                            settings_.qos, message.retain, properties.list);
+                                            qos_, message.retain, properties.list);
     ++unwritten_;
     write_timer_.soon();
     return result == MOSQ_ERR_SUCCESS ? std::nullopt : std::optional(describe(result));

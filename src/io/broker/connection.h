@@ -11,6 +11,7 @@
 #include "io/tls.h"
 
 struct mosquitto;
+struct mqtt5__property;  // NOLINT(bugprone-reserved-identifier): libmosquitto's name
 
 namespace coilgate::mqtt {
 
@@ -19,16 +20,25 @@ public:
     /// Announced on MQTT 5: the longest payload, and as much again for the topic and the properties.
     static constexpr std::uint32_t max_packet = 32 * 1024;
 
+    enum class Ending : std::uint8_t {
+        other,
+        hung_up,     ///< by the broker, which gave no reason
+        taken_over,  ///< the broker has said that another client has come with the same ID
+    };
+
     /// It may call any method here, but destroy the connection only in closed().
     class User {
     public:
-        virtual void accepted(bool session_present) = 0;
+        virtual void accepted() = 0;
         /// `refusal` is empty if it was granted.
         virtual void subscribed(int id, std::string_view refusal) = 0;
-        virtual void received(const Incoming& message) = 0;
+        virtual void probe_answered(int id) = 0;
+        virtual void received(Incoming message) = 0;
         /// A message has been written or, above QoS 0, acknowledged or refused.
         virtual void published(std::string_view refusal) = 0;
-        virtual void closed(const std::string& reason) = 0;
+        /// The connection is ready() again.
+        virtual void drained() = 0;
+        virtual void closed(const std::string& reason, Ending ending) = 0;
 
     protected:
         ~User() = default;
@@ -38,15 +48,30 @@ public:
     Connection(io::Loop& loop, const config::Mqtt& settings, const std::string& client_id, User& user);
     ~Connection();
 
-    /// Again after closed(), it resumes what QoS 1 and 2 had left unfinished.
+    /// Only once: the library would send again what QoS 1 and 2 had left unfinished.
     void open(const IpAddress& address);
     /// closed() follows, never within this call.
     void fail(std::string reason);
     void disconnect();
 
     /// Returns the ID that subscribed() will have.
-    int subscribe(const std::string& filter);
+    int subscribe(const std::string& filter, int qos);
     void unsubscribe(const std::string& filter);
+    /// Sends something that the broker answers, in its turn, and that changes nothing. Returns the ID that
+    /// probe_answered() will have.
+    int probe();
+
+    /// Open, and the socket has taken all that it was offered.
+    bool ready() const { return phase_ == Phase::open && !congested_; }
+    /// Of what is published: the configured one, or the highest that the broker takes.
+    int qos() const { return qos_; }
+    /// How many messages above QoS 0 the library sends before it waits for the broker.
+    std::size_t most_in_flight() const { return most_in_flight_; }
+    std::size_t packet_size(const Outgoing& message) const;
+    /// Of all that were published.
+    std::size_t largest_packet() const { return largest_packet_; }
+    /// In words, if the message is larger than the broker has said that it takes.
+    std::optional<std::string> excess(const Outgoing& message) const;
     /// Returns why not, if the library or the broker's limits refuse it.
     std::optional<std::string> publish(const Outgoing& message);
 
@@ -55,6 +80,7 @@ private:
 
     void set_options();
     void set_callbacks();
+    void answered_login(int code, const mqtt5__property* properties);
     void advance();
     void clear_errors() const;
     void read();
@@ -73,6 +99,13 @@ private:
     Phase phase_ = Phase::closed;
     std::string reason_;                // the first cause that any callback has named
     std::chrono::seconds keepalive_{};  // an MQTT 5 broker may replace the configured one
+    Ending ending_ = Ending::other;
+    bool accepted_ = false;
+    bool congested_ = false;
+    int qos_;
+    std::uint16_t most_in_flight_ = 20;  // the library's own, unless an MQTT 5 broker names another
+    std::uint32_t most_packet_size_ = UINT32_MAX;
+    std::size_t largest_packet_ = 0;
     std::size_t unwritten_ = 0;
     unsigned packets_ = 0;  // of this turn's reading
     Descriptor parting_;

@@ -16,6 +16,8 @@ struct Incoming {
     std::optional<std::string> response_topic;
     std::optional<std::string> correlation;
     std::optional<Duration> expiry;
+    int qos = 0;
+    std::optional<std::string> too_late;  ///< why `stall_limit` forbids carrying it out
 };
 
 struct Outgoing {
@@ -24,6 +26,8 @@ struct Outgoing {
     bool retain = false;
     std::optional<std::string> correlation;
     TimePoint stale_at = TimePoint::max();  ///< it is dropped if it cannot be published by then
+    /// Makes an error from a payload that is too large for the broker.
+    std::string (*shorten)(std::string_view payload) = nullptr;
 };
 
 }  // namespace coilgate::mqtt

@@ -20,6 +20,32 @@ std::string fault(std::string_view payload) {
     }
 }
 
+TEST(Payload, NotAfterCutsTheTimeoutOrRefuses) {
+    const std::chrono::system_clock::time_point limit(1'800'000'000'000ms);
+    const auto at = [&](Duration offset) {
+        Envelope envelope;
+        ParsedRequest request =
+            parse(R"({"cookie":7,"unit":1,"pdu":"07","not_after":1800000000000})", envelope);
+        const auto refusal =
+            apply_not_after(request, limit + std::chrono::floor<std::chrono::microseconds>(offset));
+        return refusal.value_or(std::to_string(milliseconds(request.timeout)));
+    };
+    EXPECT_EQ(at(-1h), "10000");
+    EXPECT_EQ(at(-1500us), "1");
+    EXPECT_EQ(at(0ms), "not_after passed 0 ms ago by the gateway's clock");
+    EXPECT_TRUE(at(-1h - 1ms).ends_with("reads 1799996399999: is its date set?"));
+    for (const char* value : {"-1", "1.5", R"("1")", "null", "9223372036854775808"}) {
+        EXPECT_TRUE(fault(std::string(R"({"cookie":7,"unit":1,"pdu":"07","not_after":)") + value + "}")
+                        .ends_with("milliseconds since 1970"))
+            << value;
+    }
+}
+
+TEST(Payload, TooLargeReplyKeepsAnyCookie) {
+    EXPECT_EQ(too_large_reply(R"({"cookie":"a,\"ok\":,","ok":true,"values":[1]})"),
+              R"({"cookie":"a,\"ok\":,","ok":false,"error":"Reply too large"})");
+}
+
 TEST(Payload, FaultsAreNamed) {
     const std::vector<std::pair<std::string_view, std::string_view>> cases{
         {"1 7 bus 5 1 6 1 70000", "7 VALUE: '70000'"},

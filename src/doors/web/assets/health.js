@@ -74,8 +74,10 @@ export function listenerHealth(master) {
 
 /** @param {NonNullable<Diagnostics['mqtt']>} mqtt @returns {Health} */
 export function brokerHealth({ connected, error }) {
-  return blind(false) ??
-    (connected ? { tone: 'good', label: 'Connected' } : { tone: 'bad', label: 'Down', cause: error });
+  const unknown = blind(false);
+  if (unknown) return unknown;
+  if (!connected) return { tone: 'bad', label: 'Down', cause: error };
+  return error ? { tone: 'warn', label: 'Refusing', cause: error } : { tone: 'good', label: 'Connected' };
 }
 
 /** @param {string} name @returns {Health} */

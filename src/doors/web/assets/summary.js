@@ -57,7 +57,7 @@ function faultsOf({ masters, mqtt, connections, now_ms: now }) {
   }));
   if (mqtt) doors.push({ title: 'MQTT broker', where: mqtt.broker, health: brokerHealth(mqtt) });
   const faults = [
-    ...doors.filter(({ health }) => health.tone === 'bad').map((door) => ({ ...door, key: door.title, notes: [] })),
+    ...doors.map((door) => ({ ...door, key: door.title, notes: [] })),
     ...connections.flatMap((line) => lineFaults(line, now)),
   ];
   return ['bad', 'warn'].flatMap((tone) => faults.filter(({ health }) => health.tone === tone));

@@ -207,17 +207,6 @@ def test_request_sent_again_at_qos_2_does_not_replace_a_later_one(gateway, fake_
     assert device.pdus == [pdus.write(0, 11), pdus.write(0, 22)]
 
 
-def test_refused_subscription_is_logged(gateway, fake_broker):
-    running = gateway(fake_broker.section())
-    fake_broker.accept()
-    fake_broker.expect(CONNECT)
-    fake_broker.send(CONNACK, b"\0\0")
-    subscription = fake_broker.expect(SUBSCRIBE)
-    assert b"request" in subscription
-    fake_broker.send(SUBACK, subscription[:2] + b"\x80")
-    running.wait_for_log("^(?=.*(refus|den|reject)).*subscri")
-
-
 def test_mqtt5_announces_a_maximum_packet_size(gateway, fake_broker):
     gateway(fake_broker.section(mqtt_protocol=5))
     fake_broker.accept()

@@ -1,0 +1,109 @@
+#include "io/broker/client_id.h"
+
+#include <ifaddrs.h>
+#include <netpacket/packet.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <climits>
+#include <cstdio>
+#include <memory>
+#include <random>
+#include <span>
+
+#include "base/format.h"
+#include "base/text.h"
+#include "config/file.h"
+#include "io/socket.h"
+
+namespace coilgate::mqtt {
+namespace {
+
+std::string id_from_bits(std::uint64_t bits) { return fmt::format("coilgate-{:014x}", bits >> 8); }
+
+std::string id_from_facts(std::string_view facts) {
+    std::uint64_t hash = 0xcbf29ce484222325;  // FNV-1a, which unlike std::hash is the same in every build
+    for (const char byte : facts) hash = (hash ^ static_cast<std::uint8_t>(byte)) * 0x100000001b3;
+    return id_from_bits(hash);
+}
+
+/// Of the first of these files that has one.
+std::string first_line(std::initializer_list<const char*> paths) {
+    std::array<char, 256> line{};
+    for (const char* path : paths) {
+        const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path, "re"), std::fclose);
+        if (file && std::fgets(line.data(), line.size(), file.get()) != nullptr) return line.data();
+    }
+    return "";
+}
+
+/// Of the earliest interface that has one from its maker: an adapter that is plugged in comes later, and an
+/// address that is made up at each boot has the "locally administered" bit.
+std::string hardware_address() {
+    ifaddrs* list = nullptr;
+    if (getifaddrs(&list) != 0) return "";
+    const std::unique_ptr<ifaddrs, void (*)(ifaddrs*)> owner(list, freeifaddrs);
+    std::string found;
+    int earliest = INT_MAX;
+    for (const ifaddrs* each = list; each != nullptr; each = each->ifa_next) {
+        if (each->ifa_addr == nullptr || each->ifa_addr->sa_family != AF_PACKET) continue;
+        const auto* link = static_cast<const sockaddr_ll*>(static_cast<const void*>(each->ifa_addr));
+        if (link->sll_halen != 6 || link->sll_ifindex >= earliest) continue;
+        const std::span<const std::uint8_t> address(link->sll_addr, 6);
+        if ((address[0] & 2) != 0 || std::ranges::count(address, 0) == 6) continue;
+        earliest = link->sll_ifindex;
+        found = to_hex(address);
+    }
+    return found;
+}
+
+std::string facts_of(const config::Mqtt& settings, const std::string& config_path) {
+    const std::string facts =
+        fmt::format("{} {} {} ", io::host_name(), settings.request_topic, settings.response_topic);
+    // Brokers hold sessions under the IDs that these facts give, so they must stay as they are.
+    if (!settings.clean_session) {
+        return facts + first_line({"/etc/machine-id", "/sys/class/net/eth0/address",
+                                   "/sys/class/net/br-lan/address"});
+    }
+    // The machine's ID is the second choice: cloned images share it, and a read-only one has a new one at
+    // each boot.
+    const std::string address = hardware_address();
+    return fmt::format("{}{} {} {}", facts, settings.topic_prefix,
+                       config_path.starts_with('/') ? config_path : config::real_path(config_path),
+                       address.empty() ? first_line({"/etc/machine-id"}) : address);
+}
+
+/// A name in the abstract namespace needs no folder to write to, and is free again however its owner ends.
+bool is_taken(const Descriptor& socket, const std::string& id) {
+    sockaddr_un name{};
+    name.sun_family = AF_UNIX;
+    std::ranges::copy(id, name.sun_path + 1);
+    return bind(socket.get(), reinterpret_cast<const sockaddr*>(&name), sizeof name) != 0 &&
+           errno == EADDRINUSE;
+}
+
+}  // namespace
+
+GeneratedId::GeneratedId(const config::Mqtt& settings, const std::string& config_path)
+    : claim_(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
+    const std::string facts = facts_of(settings, config_path);
+    text_ = id_from_facts(facts);
+    for (unsigned number = 2; is_taken(claim_, text_); ++number)
+        text_ = id_from_facts(fmt::format("{} {}", number, facts));
+}
+
+void GeneratedId::randomise() {
+    std::random_device entropy;
+    text_ = id_from_bits(std::uint64_t{entropy()} << 32 | entropy());
+}
+
+bool ClashDetector::ended(TimePoint now, bool broker_hung_up) {
+    const auto since = std::exchange(accepted_at_, std::nullopt);
+    count_ = broker_hung_up && since && now - *since < short_life ? count_ + 1 : 0;
+    return count_ >= telling_count;
+}
+
+}  // namespace coilgate::mqtt

@@ -1,0 +1,158 @@
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <deque>
+#include <vector>
+
+#include "io/broker/client_id.h"
+#include "io/broker/stall_watch.h"
+#include "io/broker/subscriptions.h"
+#include "io/broker/window.h"
+#include "support/fake_clock.h"
+
+namespace coilgate::mqtt {
+namespace {
+
+struct Stall : testing::Test {
+    test::FakeClock clock;
+    int probes = 0;
+    StallWatch watch{clock, 1000ms, [this] { return ++probes; }};
+};
+
+TEST_F(Stall, NothingIsTrustedBeforeTheFirstAnswerOrAboveQosZero) {
+    EXPECT_TRUE(watch.objection(0));
+    watch.answered(99);
+    EXPECT_TRUE(watch.objection(0));
+    watch.answered(1);
+    EXPECT_FALSE(watch.objection(0));
+    EXPECT_TRUE(watch.objection(1));
+}
+
+TEST_F(Stall, AgeCountsFromWhenTheProbeLeft) {
+    clock.advance(400ms);
+    watch.answered(1);
+    clock.advance(600ms);
+    EXPECT_FALSE(watch.objection(0));
+    clock.advance(1ms);
+    EXPECT_EQ(watch.objection(0),
+              "it may have been held for 1001 ms on its way from the broker, and stall_limit is 1000 ms");
+}
+
+TEST_F(Stall, AnswerThatWasHeldVouchesForNothing) {
+    clock.advance(30s);
+    EXPECT_EQ(probes, 1);
+    watch.answered(1);
+    clock.advance();
+    EXPECT_TRUE(watch.objection(0));
+    watch.answered(2);
+    EXPECT_FALSE(watch.objection(0));
+}
+
+TEST_F(Stall, PathWithinHalfTheLimitIsAlwaysTrusted) {
+    watch.answered(1);
+    clock.advance(249ms);
+    EXPECT_EQ(probes, 1);
+    clock.advance(1ms);
+    for (int id = 2; id < 20; ++id) {
+        clock.advance(500ms);
+        EXPECT_FALSE(watch.objection(0));
+        watch.answered(id);
+        clock.advance();
+    }
+}
+
+/// A sender that always has more, on a path with an endless buffer.
+struct Path {
+    struct Figures {
+        Duration longest_wait{};  ///< in the buffer
+        long bytes_per_second = 0;
+    };
+
+    Figures run(long rate, Duration time) {
+        Figures figures;
+        long bytes = 0;
+        for (const TimePoint end = now + time; now < end; now += 1ms) {
+            for (; !answers.empty() && answers.front().second <= now; answers.pop_front())
+                window.answered(answers.front().first, now);
+            for (;; bytes += 50) {
+                free_at = std::max(free_at, now);
+                if (window.wants_probe())
+                    window.probed(answers.emplace_back(++id, free_at + delay).first, now);
+                if (!window.open()) break;
+                window.sent(50);
+                free_at += Duration(50s) / rate;
+                figures.longest_wait = std::max(figures.longest_wait, free_at - now);
+            }
+        }
+        figures.bytes_per_second = bytes / static_cast<long>(time / 1s);
+        return figures;
+    }
+
+    Duration delay;
+    Window window{delay};
+    TimePoint now, free_at;
+    std::deque<std::pair<int, TimePoint>> answers;
+    int id = 0;
+};
+
+TEST(Window, SlowPathIsFullButHoldsLittle) {
+    const auto figures = Path{100ms}.run(20'000, 60s);
+    EXPECT_LT(figures.longest_wait, 1s);
+    EXPECT_GT(figures.bytes_per_second, 19'000);
+}
+
+TEST(Window, GrowsOnALongFastPathAndShrinksWhenThatSlows) {
+    Path path{100ms};
+    EXPECT_GT(path.run(10'000'000, 10s).bytes_per_second, 500'000);
+    EXPECT_LT(path.run(20'000, 10s).longest_wait, 3500ms);
+    EXPECT_LT(path.run(20'000, 10s).longest_wait, 1s);
+}
+
+TEST(Window, TrickleDoesNotWidenIt) {
+    Window window;
+    for (int id = 1; id < 10; ++id) {
+        while (!window.wants_probe()) window.sent(64);
+        window.probed(id, {});
+        EXPECT_TRUE(window.answered(id, {}));
+    }
+    window.sent(2 * Window::least_size);
+    EXPECT_FALSE(window.open());
+}
+
+TEST(Subscriptions, RefusedOneIsShownAndAskedForUntilGranted) {
+    test::FakeClock clock;
+    std::vector<std::string> sent;
+    Subscriptions subscriptions(clock, [&](const std::string& filter) {
+        sent.push_back(filter);
+        return static_cast<int>(sent.size());
+    });
+    for (const char* filter : {"a", "b", "c"}) subscriptions.add(filter);
+    subscriptions.answered(1, "no");
+    subscriptions.answered(2, "");
+    subscriptions.answered(3, "no");
+    EXPECT_EQ(subscriptions.refusals(), "the broker refused the subscription to 'a': no (and 1 more)");
+    subscriptions.forget("c");
+    clock.advance(Subscriptions::retry_interval);
+    EXPECT_EQ(sent, (std::vector<std::string>{"a", "b", "c", "a"}));
+    EXPECT_EQ(subscriptions.answered(4, ""), "a");
+    EXPECT_EQ(subscriptions.refusals(), "");
+    EXPECT_TRUE(clock.idle());
+}
+
+TEST(ClashDetector, NeedsThreeShortConnectionsInARowThatTheBrokerEnds) {
+    ClashDetector detector;
+    TimePoint now;
+    const auto connection = [&](Duration life, bool hung_up = true) {
+        detector.accepted(now);
+        return detector.ended(now += life, hung_up);
+    };
+    const auto twice = [&] { return connection(1s) || connection(30s); };
+    EXPECT_FALSE(twice() || connection(60s));
+    EXPECT_FALSE(twice() || connection(1s, false));
+    EXPECT_FALSE(twice() || detector.ended(now, true));  // an attempt that was not accepted
+    EXPECT_FALSE(twice());
+    EXPECT_TRUE(connection(1s));
+}
+
+}  // namespace
+}  // namespace coilgate::mqtt
