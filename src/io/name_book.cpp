@@ -12,6 +12,8 @@ namespace {
 using Addresses = std::vector<IpAddress>;
 using Reply = NameSource::Reply;
 
+constexpr unsigned most_restarts = 8;
+
 bool lists(const Addresses& addresses, const IpAddress& address) {
     return std::ranges::find(addresses, address) != addresses.end();
 }
@@ -47,6 +49,7 @@ struct NameBook::Entry {
 
     std::shared_ptr<void> lookup;
     TimePoint asked_at;
+    unsigned restarts = 0;
     bool confirmed = false;  // the lookup has found the same IPv4 addresses, and only IPv6 is still to come
 
     std::vector<Listener*> waiters;
@@ -128,9 +131,13 @@ void NameBook::notice_changes() {
 TimePoint NameBook::refresh(Entry& entry, const Freshness& freshness) {
     const TimePoint now = clock_.now();
     const Duration slack = entry.doubted ? Duration::zero() : freshness.slack;
-    if (now < entry.lives_until || entry.confirmed) return now;
+    if (now < entry.lives_until) return now;
     if (entry.heard_at && (*entry.heard_at >= freshness.since || now < *entry.heard_at + slack)) return now;
-    if (!entry.lookup) {
+    // A lookup that only awaits IPv6 has no news for this asker. A server that drops that question must not
+    // be left with ever more of them.
+    if (entry.confirmed && entry.restarts == most_restarts) return now;
+    if (!entry.lookup || entry.confirmed) {
+        entry.restarts = entry.lookup ? entry.restarts + 1 : 0;
         ask(entry);
         entry.doubted = false;
     }

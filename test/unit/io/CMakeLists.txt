@@ -1,0 +1,1 @@
+coilgate_test(io SOURCES name_book_test.cpp USES coilgate_io)
