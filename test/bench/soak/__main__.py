@@ -19,7 +19,8 @@ from .ledger import Ledger
 from .site import Site
 
 DESCRIPTION = """Installs what is missing, builds, and loads every door at once on loopback, while devices,
-the serial adapter and the broker are killed and stalled and the configuration is reloaded."""
+the serial adapter and the broker are killed and stalled, the uplink is slow, logins are refused and the
+configuration is reloaded. At the end the gateway is restarted under that load."""
 MOST_GROWTH_KIB = 256
 # A reload may hold files, a listener and a pooled connection that the warm-up did not see together.
 MOST_MORE_DESCRIPTORS = 5
@@ -71,6 +72,10 @@ async def soak(site: Site, ledger: Ledger, given: argparse.Namespace) -> list[st
         if (done >= given.requests
                 and faults.rounds >= 2) or time.monotonic() > start + given.seconds:
             break
+    # Last, since a new process would hide what the old one had leaked.
+    if not ledger.violations and not any(task.done() for task in tasks):
+        tasks.append(asyncio.create_task(faults.restart_gateway()))
+        await asyncio.wait(tasks[-1:], timeout=6 * PATIENCE)
     stop.set()
     finished, stuck = await asyncio.wait(tasks, timeout=3 * PATIENCE)
     for task in finished:
@@ -90,7 +95,7 @@ async def soak(site: Site, ledger: Ledger, given: argparse.Namespace) -> list[st
         f"warm-up, {memory[1]:,} KiB in all. Most descriptors: {descriptors[0]} and {descriptors[1]}.")
     report.paragraph(f"The soak itself stood still for at most {ledger.longest_standstill:.2f} s.")
     checks = {
-        "a door never came back": stuck,
+        "a door or the gateway never came back": stuck,
         "it ended before the requests or the faults were done": samples[-1][0] < given.requests
         or faults.rounds < 2,
         "a door has read or written nothing": not all(door.counts["reads"] and door.counts["writes"]

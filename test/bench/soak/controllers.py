@@ -8,7 +8,7 @@ from collections import deque
 from runner.stage import HOST
 
 from . import frames
-from .door import UNITS, Answer, Door
+from .door import DEADLINE, UNITS, Answer, Door
 from .ledger import Ledger
 from .masters import json_answer, json_request
 
@@ -35,6 +35,7 @@ class Controller(Door, asyncio.Protocol):
         super().__init__(name, ledger)
         self._port, self._input = port, bytearray()
         self._online = asyncio.Event()
+        self._may_leave = False
         self._keys = itertools.count(1)
 
     async def connect(self) -> None:
@@ -48,6 +49,12 @@ class Controller(Door, asyncio.Protocol):
     def disconnect(self) -> None:
         self._online.clear()
         self._transport.abort()
+        self.hang_up()
+
+    def expect_absence(self) -> None:
+        """The gateway is about to lose the broker, and with it whatever is on its way."""
+        self._online.clear()
+        self._may_leave = True
         self.hang_up()
 
     async def ready(self) -> None:
@@ -75,8 +82,9 @@ class Controller(Door, asyncio.Protocol):
         if topic != "coilgate/status":
             self.received(topic, payload)
         elif payload == b"online":
+            self._may_leave = False
             self._online.set()
-        else:
+        elif not self._may_leave:
             self.ledger.violation("a connection closed", "the gateway has left the broker")
 
     def received(self, topic: str, payload: bytes) -> None:
@@ -92,6 +100,10 @@ class Requester(Controller):
     def hang_up(self) -> None:
         self._forgiven = self._cookie
         super().hang_up()
+
+    async def write(self, unit: int, address: int) -> Answer:
+        self.deadline = DEADLINE if self._cookie % 2 else math.inf  # the next is JSON, and has not_after
+        return await super().write(unit, address)
 
     def send(self, unit: int, function: int, address: int, count: int, values: list[int]) -> int:
         self._cookie += 1

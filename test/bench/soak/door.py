@@ -36,10 +36,15 @@ class Door:
         self.name, self.ledger = name, ledger
         self.address = next(_addresses)
         self.counts: Counter[str] = Counter()
+        self.running = asyncio.Event()  # cleared while the gateway restarts
+        self.running.set()
         self._waiting: dict[int, asyncio.Future[Answer]] = {}
 
     async def ready(self) -> None:
         """Returns when a request can be sent."""
+
+    async def reconnect(self) -> None:
+        """After a restart of the gateway."""
 
     def send(self, unit: int, function: int, address: int, count: int, values: list[int]) -> int:
         """Returns the key that answer() will get."""
@@ -96,6 +101,7 @@ class Door:
 
     async def work(self, stop: asyncio.Event) -> None:
         while not stop.is_set():
+            await self.running.wait()
             await self.ready()
             try:
                 if await self.step() is None:

@@ -5,12 +5,13 @@ import itertools
 import json
 import os
 import ssl
+import time
 from pathlib import Path
 
 from runner.stage import HOST
 
 from . import frames
-from .door import Answer, Door
+from .door import DEADLINE, Answer, Door
 from .ledger import Ledger
 
 PASSWORD = "soak"
@@ -27,7 +28,8 @@ def answer_of(pdu: bytes) -> Answer:
 
 def json_request(cookie: int, unit: int, function: int, address: int, count: int, values: list[int]) -> bytes:
     request: dict[str, object] = {"values": values} if values else {"count": count}
-    request.update(cookie=cookie, unit=unit, function=function, address=address, timeout=1)
+    request.update(cookie=cookie, unit=unit, function=function, address=address, timeout=1,
+                   not_after=round(1000 * (time.time() + DEADLINE)))
     return json.dumps(request).encode()
 
 
@@ -37,7 +39,7 @@ def json_answer(text: bytes) -> tuple[int, Answer]:
 
 
 class Stream(Door, asyncio.Protocol):
-    """Nothing that the soak does is a reason for the gateway to close its connection."""
+    """Nothing but a restart is a reason for the gateway to close its connection."""
 
     def __init__(self, name: str, ledger: Ledger, port: int, tls: ssl.SSLContext | None = None) -> None:
         super().__init__(name, ledger)
@@ -49,8 +51,13 @@ class Stream(Door, asyncio.Protocol):
         self.transport, _ = await asyncio.get_running_loop().create_connection(
             lambda: self, HOST, self._port, ssl=self._tls)
 
+    async def reconnect(self) -> None:
+        self.input.clear()
+        await self.connect()
+
     def connection_lost(self, error: Exception | None) -> None:
-        self.ledger.violation("a connection closed", (self.name, error))
+        if self.running.is_set():
+            self.ledger.violation("a connection closed", (self.name, error))
 
 
 class TcpMaster(Stream):

@@ -1,4 +1,5 @@
 """The gateway under test, a second one that is its peer, and everything around them."""
+import asyncio
 import hashlib
 import os
 import signal
@@ -10,11 +11,12 @@ from runner.devices import Broker
 from runner.stage import HOST, Stage
 
 from .building import BUILDING_UNIT, BacnetClient
-from .controllers import GAUGE_ADDRESS, POINTS_UNIT, PointSetter, Requester
+from .controllers import GAUGE_ADDRESS, POINTS_UNIT, Controller, PointSetter, Requester
 from .devices import LATE_HOLD, LINE_TIMEOUT, Device, SerialLine, TcpDevice
 from .door import DEADLINE, NETWORK_UNITS, UNITS, Door
 from .ledger import FORBIDDEN_ADDRESS, Ledger
 from .masters import PASSWORD, RtuOverTcpMaster, SerialMaster, Stream, TcpMaster, WebClient
+from .uplink import Uplink
 
 
 def ms(seconds: float) -> int:
@@ -32,6 +34,7 @@ class Site:
             name: stage.port()
             for name in ("tcp", "tls", "rtu", "web", "extra", "peer", "broker", "bacnet")
         }
+        self.uplink = Uplink(stage.port(), self._ports["broker"])
         self._certificate, self._master_line = stage.path("pem"), stage.path("tty")
         self._path = stage.path("conf")
         self._plc, self._spare = (TcpDevice(name, ledger, stage.port()) for name in ("plc", "spare"))
@@ -55,7 +58,7 @@ class Site:
         paths = dict.fromkeys(("ca_cert_path", "cert_path", "key_path"), self._certificate)
         return "".join([
             uci.section("gateway", key_path=self._key, stats_file=self._path.with_suffix(".json")),
-            uci.mqtt(ports["broker"]),
+            uci.mqtt(self.uplink.port),
             uci.section("http", port=ports["web"], password_hash=f"pbkdf2-sha256:1000:{b'salt'.hex()}:{key}"),
             listener("tcp", ports["tcp"]),
             listener("tls", ports["tls"], "tls", **paths),
@@ -93,6 +96,7 @@ class Site:
         for device in self.devices:
             await device.start()
         await self.start_broker()
+        await self.uplink.start()
         self._path.write_text(self._configuration())
         self.gateway = gateways.coilgate_on(self._stage, self._path)
         self.peer = gateways.coilgate(
@@ -131,6 +135,35 @@ class Site:
         for controller in self._controllers:
             controller.disconnect()
         self.broker.process.kill()
+
+    async def wait_until_online(self) -> None:
+        for controller in self._controllers:
+            await Controller.ready(controller)
+
+    async def expect_absence(self) -> None:
+        """Before the gateway is parted from the broker."""
+        await self.wait_until_online()
+        for controller in self._controllers:
+            controller.expect_absence()
+
+    async def restart(self, kill: bool) -> None:
+        await self.expect_absence()
+        doors = [door for door in self.doors if door.name != "peer" and door not in self._controllers]
+        for door in doors:
+            door.running.clear()
+        if kill:
+            self.gateway.kill()
+        elif (status := await asyncio.to_thread(self.gateway.stop)) != 0:
+            self._ledger.violation("a gateway that did not stop well", (status, self.gateway.last_words()))
+        await asyncio.sleep(0.05)  # for its last answers to be read
+        for door in doors:
+            door.hang_up()
+        self._path.write_text(self._configuration())
+        self.gateway = gateways.coilgate_on(self._stage, self._path)
+        for door in doors:
+            await door.reconnect()
+            door.running.set()
+        await self.wait_until_online()
 
     def reload(self, valid: bool) -> None:
         self.reloads += 1
