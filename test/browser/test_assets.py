@@ -1,4 +1,6 @@
 """What holds for every page."""
+import gzip
+
 from harness import pdus
 from harness.program import REPOSITORY
 from harness.uci import rule, section, unit
@@ -6,9 +8,13 @@ from harness.uci import rule, section, unit
 MARKUP = "<img/src=x>&amp;<b>bold"
 
 
-def test_assets_fit_their_budget():
-    sizes = [path.stat().st_size for path in (REPOSITORY / "src" / "doors" / "web" / "assets").iterdir()]
-    assert 0 < sum(sizes) <= 150_000
+def test_assets_fit_their_budget(site):
+    page = site()
+    names = [path.name for path in (REPOSITORY / "src" / "doors" / "web" / "assets").iterdir()]
+    served = [page.driver.execute_script(
+        "return fetch(arguments[0]).then(reply => reply.ok ? reply.text() : null)", name).encode() for name in names]
+    assert 0 < sum(map(len, served)) <= 150_000
+    assert sum(len(gzip.compress(each)) for each in served) <= 100_000
 
 
 def test_markup_in_a_name_stays_text(site, listener):

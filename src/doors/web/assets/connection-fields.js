@@ -2,13 +2,16 @@
 import { get } from './api.js';
 import { h } from './dom.js';
 import { fields } from './form.js';
-import { isSerial, wholeNumber } from './format.js';
+import { wholeNumber } from './format.js';
+import { applies, choicesOf, labelOf, optionsOf } from './schema.js';
 import { redraw, state } from './store.js';
 import { button } from './widgets.js';
 
-const BAUD_RATES = [110, 300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 500000,
-  576000, 921600, 1000000].map(String);
-const DEFAULTS = { baudrate: 9600, parity: 'N', databits: 8, stopbits: 1 };
+/** @type {Record<string, string>} */
+const CHOICE_LABELS = {
+  'rs485 off': 'Adapter', 'rs485 kernel': 'Driver', 'rs485 rts': 'RTS', 'rs485 rts_inverted': 'RTS inverted',
+  false: 'No', true: 'Yes',
+};
 const TLS_PATHS = { ca_cert_path: 'CA certificate file', cert_path: 'Certificate file', key_path: 'Key file' };
 
 /** @param {import('./form.js').Form} form @param {string} path @returns {Problem[]} */
@@ -27,9 +30,15 @@ export class ConnectionFields {
     this.original = original;
     /** @type {string[] | null} */
     this.ports = null;
-    for (const [member, value] of Object.entries({ ...DEFAULTS, ...original })) {
-      form.values[`connection.${member}`] = String(value);
+    /** @type {Record<string, Declared>} */
+    this.members = {};
+    for (const option of Object.values(optionsOf(master ? 'listener' : 'link'))) {
+      if (!option.routing) continue;
+      this.members[option.routing.member] = option;
+      const initial = option.routing.always ? String(option.default ?? '') : '';
+      form.values[`connection.${option.routing.member}`] = option.letters?.[initial] ?? initial;
     }
+    for (const [member, value] of Object.entries(original)) form.values[`connection.${member}`] = String(value);
     get('/api/serial_ports').then(({ data }) => {
       this.ports = data.ports;
       redraw();
@@ -41,33 +50,26 @@ export class ConnectionFields {
     return this.form.text(`connection.${member}`);
   }
 
-  port() {
-    if (!this.text('port')) return this.form.text('type') === 'tls' ? 802 : 502;
-    return wholeNumber(this.text('port'), 1, 65535);
+  /** @param {string} member */
+  has(member) {
+    return member in this.members && applies(this.members[member], this.form.text('type'));
+  }
+
+  /** @param {string} member */
+  defaultOf(member) {
+    const option = this.members[member];
+    return String(option.default_by_link_type?.[this.form.text('type')] ?? option.default ?? '');
   }
 
   /** @returns {Connection} */
   read() {
-    const type = this.form.text('type');
-    if (type === 'peer') return { fingerprint: this.text('fingerprint') };
-    const serial = isSerial(type);
     /** @type {Record<string, unknown>} */
-    const connection = serial
-      ? {
-        dev: this.text('dev'), baudrate: Number(this.text('baudrate')), parity: this.text('parity'),
-        databits: Number(this.text('databits')), stopbits: Number(this.text('stopbits')),
-      }
-      : { host: this.text('host') || undefined, port: this.port() };
-    if (!serial && this.master) connection.interface = this.text('interface') || undefined;
-    const echo = this.text('local_echo');
-    const optional = {
-      rs485: serial && this.text('rs485') || null,
-      local_echo: (serial || type === 'rtu_over_tcp') && echo ? echo === 'true' : null,
-      ...Object.fromEntries(Object.keys(TLS_PATHS).map((path) => [path, type === 'tls' && this.text(path) || null])),
-    };
-    // A member that is left out keeps its value, and null removes it.
-    for (const [member, value] of Object.entries(optional)) {
-      if (value !== null || member in this.original) connection[member] = value;
+    const connection = {};
+    for (const [member, { type, routing }] of Object.entries(this.members)) {
+      const text = this.has(member) && (this.text(member) || routing?.always && this.defaultOf(member));
+      if (text) connection[member] = type === 'integer' ? Number(text) : type === 'boolean' ? text === 'true' : text;
+      // A member that is left out keeps its value, and null removes it.
+      else if (!routing?.always && member in this.original) connection[member] = null;
     }
     return connection;
   }
@@ -77,44 +79,76 @@ export class ConnectionFields {
     /** @type {Record<string, string>} */
     const found = {};
     const type = this.form.text('type');
-    if (type === 'peer') return checkFingerprint(this.form, 'connection.fingerprint');
     const own = this.read();
-    if (isSerial(type)) {
+    if (this.has('dev')) {
       const rival = others.find((other) => other.connection.dev === own.dev && (other.master || this.master));
       if (rival) found.dev = `${rival.name} already uses this device.`;
       if (!own.dev) found.dev = 'Give the device, such as /dev/ttyUSB0.';
       if (type === 'rtu' && own.databits !== 8) found.databits = 'RTU needs 8.';
-    } else {
+    } else if (this.has('host')) {
       const rival = others.find(({ master, connection: other }) => this.master && master && other.port === own.port &&
         (!other.host || !own.host || other.host === own.host) &&
         (!other.interface || !own.interface || other.interface === own.interface));
       if (rival) found.port = `${rival.name} already listens on port ${own.port}.`;
-      if (!own.port) found.port = 'A port is a number from 1 to 65535.';
       if (!own.host && !this.master) found.host = 'Give the address or name of the device.';
       if (/[\s/]|^[^:]*:\d*$/.test(own.host ?? '')) found.host = 'Give only the address or name, without a port.';
     }
-    for (const member of type === 'tls' ? Object.keys(TLS_PATHS) : []) {
+    for (const [member, option] of Object.entries(this.members)) {
+      const { min = 0, max = Infinity } = option;
+      if (option.type !== 'integer' || !this.has(member) || !this.text(member)) continue;
+      if (wholeNumber(this.text(member), min, max) !== null) continue;
+      found[member] = `${member === 'port' ? 'A port is' : 'Give'} a number from ${min} to ${max}.`;
+    }
+    for (const member of Object.keys(TLS_PATHS).filter((path) => this.has(path))) {
       if (this.text(member)) continue;
       if (this.master) found[member] = 'A TLS listener needs this file.';
-      else if (member !== 'ca_cert_path' && (own.cert_path || own.key_path)) found[member] = 'Give both or neither.';
+      else if (this.text(this.members[member].needs ?? '')) found[member] = 'Give both or neither.';
     }
-    return Object.entries(found).map(([member, message]) => ({ path: `connection.${member}`, message }));
+    return [
+      ...this.has('fingerprint') ? checkFingerprint(this.form, 'connection.fingerprint') : [],
+      ...Object.entries(found).map(([member, message]) => ({ path: `connection.${member}`, message })),
+    ];
+  }
+
+  /** @param {string} member @param {string} label @param {string[]} names @param {string} [hint] */
+  select(member, label, names = choicesOf(this.members[member]), hint) {
+    const { letters, routing } = this.members[member];
+    const written = Object.entries(this.original).find(([name]) => name === member)?.[1];
+    // Choosing the default leaves the option out of the file, unless the file has it so.
+    const unwritten = routing?.always || String(written) === this.defaultOf(member) ? null : this.defaultOf(member);
+    const choices = names.map((name) => [name === unwritten ? '' : letters?.[name] ?? name,
+      CHOICE_LABELS[`${member} ${name}`] ?? CHOICE_LABELS[name] ?? labelOf(name)]);
+    return this.form.select(`connection.${member}`, label, choices, { hint });
+  }
+
+  /** @param {string} member */
+  plainField(member) {
+    const option = this.members[member];
+    const label = labelOf(member) + (option.unit ? `, ${option.unit}` : '');
+    if (option.type === 'boolean' || option.choices) return this.select(member, label, undefined, option.help);
+    return this.form.input(`connection.${member}`, label, {
+      numeric: option.type === 'integer', placeholder: option.default_text ?? this.defaultOf(member), hint: option.help,
+    });
   }
 
   view() {
+    const placed = this.placedFields();
+    const others = Object.keys(this.members)
+      .filter((member) => this.has(member) && !this.form.placed.has(`connection.${member}`));
+    return [...placed, others.length > 0 && fields(others.map((member) => this.plainField(member)))];
+  }
+
+  placedFields() {
     const { form, master, ports } = this;
-    const type = form.text('type');
-    if (type === 'peer') return [form.input('connection.fingerprint', 'Its fingerprint'), ownFingerprint()];
-    const echo = () => form.select('connection.local_echo', 'Adapter echoes',
-      [[this.original.local_echo === false ? 'false' : '', 'No'], ['true', 'Yes']]);
-    if (!isSerial(type)) {
+    if (this.has('fingerprint')) return [form.input('connection.fingerprint', 'Its fingerprint'), ownFingerprint()];
+    const echo = () => this.has('local_echo') && this.select('local_echo', 'Adapter echoes');
+    if (this.has('host')) {
       const address = fields(
         form.input('connection.host', master ? 'Listen on' : 'Host', { placeholder: master ? 'All addresses' : '' }),
-        form.input('connection.port', 'Port', { numeric: true, placeholder: type === 'tls' ? '802' : '502' }),
-        master && form.input('connection.interface', 'Interface', { placeholder: 'Any' }),
-        type === 'rtu_over_tcp' && echo());
-      if (type !== 'tls') return [address];
-      return [address, ...Object.entries(TLS_PATHS).map(([member, label]) =>
+        form.input('connection.port', 'Port', { numeric: true, placeholder: this.defaultOf('port') }),
+        this.has('interface') && form.input('connection.interface', 'Interface', { placeholder: 'Any' }),
+        echo());
+      return [address, ...Object.entries(TLS_PATHS).filter(([member]) => this.has(member)).map(([member, label]) =>
         form.input(`connection.${member}`, label, { placeholder: 'A path on the gateway' }))];
     }
     return [
@@ -123,13 +157,12 @@ export class ConnectionFields {
         h('span.hint', null, ports.length ? 'On this machine:' : 'No serial port was found on this machine.'),
         ports.map((port) => button(port, () => form.set('connection.dev', port), { class: 'small' }))),
       fields(
-        form.select('connection.baudrate', 'Baud rate', BAUD_RATES),
-        form.select('connection.parity', 'Parity', [['N', 'None'], ['E', 'Even'], ['O', 'Odd']]),
-        form.select('connection.databits', 'Data bits', ['7', '8']),
-        form.select('connection.stopbits', 'Stop bits', ['1', '2']),
-        form.select('connection.rs485', 'RS-485 direction', [
-          [this.original.rs485 === 'off' ? 'off' : '', 'Adapter'],
-          ['kernel', 'Driver'], ['rts', 'RTS'], ['rts_inverted', 'RTS inverted']]),
+        this.select('baudrate', 'Baud rate'),
+        this.select('parity', 'Parity'),
+        // The file takes fewer bits, for older files' sake, but they cannot carry Modbus.
+        this.select('databits', 'Data bits', choicesOf(this.members.databits).filter((bits) => Number(bits) >= 7)),
+        this.select('stopbits', 'Stop bits'),
+        this.select('rs485', 'RS-485 direction'),
         echo()),
     ];
   }

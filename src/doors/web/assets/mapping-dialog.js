@@ -4,6 +4,7 @@ import { h } from './dom.js';
 import { locate, openEditor } from './editor.js';
 import { fields, Form, group } from './form.js';
 import { logicalOf, ranges, TRANSPORTS } from './format.js';
+import { choicesOf, loadSchema, optionsOf, policyChoices } from './schema.js';
 import { routing } from './store.js';
 import { UnitFields } from './unit-fields.js';
 import { banner } from './widgets.js';
@@ -63,11 +64,12 @@ function listenerFields(form, data) {
   const links = data.mappings.filter(({ master }) => !master).map(({ name }) => [name, `Go to ${name}`]);
   return group('Requests', fields(
     form.select('link', 'Unmapped IDs', [['', 'Go nowhere'], ...links]),
-    form.select('policy', 'If no rule matches', [['', 'Not set (allow)'], ['allow', 'Allow'], ['deny', 'Deny']])));
+    form.select('policy', 'If no rule matches', policyChoices())));
 }
 
 /** @param {Mapping | null} original @param {boolean} master */
-export function editMapping(original, master = Boolean(original?.master)) {
+export async function editMapping(original, master = Boolean(original?.master)) {
+  if (!await loadSchema()) return;
   const form = new Form('mapping', {
     name: original?.name ?? '', type: original?.type ?? 'tcp',
     link: original?.link ?? '', policy: original?.policy ?? '',
@@ -94,7 +96,7 @@ export function editMapping(original, master = Boolean(original?.master)) {
       fields(
         !original && form.input('name', 'Name', { hint: 'Rules use it, so it cannot be changed later.' }),
         form.select('type', 'Connection type',
-          Object.entries(TRANSPORTS).filter(([type]) => !master || type !== 'peer'))),
+          choicesOf(optionsOf(kind).type).map((type) => [type, TRANSPORTS[type] ?? type]))),
       connection.view(),
       master ? listenerFields(form, data) : units.view(),
       failoverWarning(data, lostIds()),

@@ -2,6 +2,7 @@
 import { h } from './dom.js';
 import { locate, openEditor } from './editor.js';
 import { fields, Form, group } from './form.js';
+import { choicesOf, labelOf, loadSchema, optionsOf, policyChoices } from './schema.js';
 import { rules } from './store.js';
 
 /** Each option's label and an example, by the group that it is shown in. */
@@ -41,7 +42,7 @@ function placeOf(list, rule) {
 
 /** @param {Form} form @param {string} door */
 function policyField(form, door) {
-  return form.select(`policies.${door}`, door, [['', 'Not set (allow)'], ['allow', 'Allow'], ['deny', 'Deny']]);
+  return form.select(`policies.${door}`, door, policyChoices());
 }
 
 /** @param {Form} form @param {Rules} data */
@@ -51,7 +52,8 @@ function applyPolicies(form, { policies }) {
   }
 }
 
-export function editPolicies() {
+export async function editPolicies() {
+  if (!await loadSchema()) return;
   const form = new Form('policies', Object.fromEntries(
     Object.entries(rules.data?.policies ?? {}).map(([door, policy]) => [`policies.${door}`, policy ?? ''])));
   openEditor(rules, {
@@ -101,16 +103,20 @@ function body(form, data, places) {
     max_rate: { placeholder: 'none' },
   };
   const doors = unstatedPolicies(form, data);
+  const declared = optionsOf('rule');
+  const others = Object.keys(declared).filter((option) => !['enabled', 'action'].includes(option) && !OPTIONS[option]);
   return [
     fields(
       form.input('name', 'Name', { placeholder: 'Optional' }),
-      form.select('options.action', 'Action', [['allow', 'Allow'], ['deny', 'Deny']]),
+      form.select('options.action', 'Action', choicesOf(declared.action).map((name) => [name, labelOf(name)])),
       form.select('position', 'Position', Array.from({ length: places }, (_, index) => String(index + 1))),
       form.select('enabled', 'State', [['on', 'On'], ['', 'Off']])),
     Object.entries(GROUPS).map(([title, options]) => group(title, fields(
       Object.entries(options).map(([option, [label, example]]) =>
         form.input(`options.${option}`, label,
           { placeholder: 'any', hint: `Such as ${example}`, ...looks[option] }))))),
+    others.length > 0 && group('More', fields(others.map((option) => form.input(`options.${option}`, labelOf(option),
+      { placeholder: declared[option].default_text, hint: declared[option].help })))),
     doors.length > 0 && group('When no rule matches',
       h('p.hint', null, 'An allow rule limits a door only if the door denies the rest. Say which it does.'),
       fields(doors.map((door) => policyField(form, door)))),
@@ -118,9 +124,10 @@ function body(form, data, places) {
 }
 
 /** @param {Rule | null} original */
-export function editRule(original) {
+export async function editRule(original) {
+  if (!await loadSchema()) return;
   const list = rules.data?.rules ?? [];
-  const action = original ? actionOf(original) : 'allow';
+  const action = original ? actionOf(original) : String(optionsOf('rule').action.default);
   const form = new Form('rule', {
     ...Object.fromEntries(Object.entries(original?.options ?? {}).map(([key, text]) => [`options.${key}`, text])),
     'options.action': action,
@@ -139,7 +146,7 @@ export function editRule(original) {
       const [rule = { enabled: true, options: {} }] = data.rules.splice(index, 1);
       if (form.edited.has('name')) rule.name = form.text('name');
       rule.enabled = Boolean(form.text('enabled'));
-      for (const option of ['action', ...Object.keys(OPTIONS)]) {
+      for (const option of Object.keys(optionsOf('rule'))) {
         if (original && !form.edited.has(`options.${option}`)) continue;
         if (form.text(`options.${option}`)) rule.options[option] = form.text(`options.${option}`);
         else delete rule.options[option];

@@ -2,17 +2,16 @@
 import { h } from './dom.js';
 import { group } from './form.js';
 import { logicalOf, parseIds, ranges, wholeNumber } from './format.js';
+import { optionsOf } from './schema.js';
 import { redraw } from './store.js';
 import { button, empty, icon, iconButton, table } from './widgets.js';
 
-const DAY_MS = 86400000;
 const COLUMNS = [
-  { member: 'logical', label: 'Unit ID', least: 0, most: 255 },
-  { member: 'physical', label: 'Device ID', least: 0, most: 255 },
-  { member: 'timeout', label: 'Timeout, ms', least: 1, most: DAY_MS },
-  { member: 'min_request_interval', label: 'Cache, ms', least: 0, most: DAY_MS },
+  { member: 'logical', label: 'Unit ID' },
+  { member: 'physical', label: 'Device ID' },
+  { member: 'timeout', label: 'Timeout, ms' },
+  { member: 'min_request_interval', label: 'Cache, ms' },
 ];
-const DEFAULT_MS = '500';
 
 /** @param {number} row @param {string} member */
 const pathOf = (row, member) => `unit_ids[${row}].${member}`;
@@ -81,7 +80,8 @@ export class UnitFields {
     };
     const problems = [];
     for (const row of this.rows()) {
-      for (const { member, least, most } of COLUMNS) {
+      for (const { member } of COLUMNS) {
+        const { min: least = 0, max: most = 0 } = optionsOf('unit')[member];
         const path = pathOf(row, member);
         const number = wholeNumber(this.form.text(path), least, most);
         if (number === null && (member === 'logical' || this.form.text(path))) {
@@ -103,7 +103,8 @@ export class UnitFields {
   /** @param {number} row */
   detailedRow(row) {
     const id = this.form.text(pathOf(row, 'logical'));
-    const placeholders = ['', id, DEFAULT_MS, DEFAULT_MS];
+    const placeholders = ['', id, optionsOf('link').timeout.default, optionsOf('unit').min_request_interval.default]
+      .map(String);
     return h('tr', null,
       COLUMNS.map(({ member, label }, column) => h('td', null, this.form.input(pathOf(row, member),
         `${label} of unit ${id}`, { bare: true, numeric: true, placeholder: placeholders[column] }))),
