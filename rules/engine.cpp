@@ -9,12 +9,24 @@ namespace {
 
 Verdict verdict_of(Action action) { return action == Action::allow ? Verdict::allowed : Verdict::refused; }
 
-bool may_broadcast(const Query& query) {
-    const modbus::UnitId sent_to = query.destination != nullptr ? query.destination->physical : query.unit;
-    return query.access.writes() && sent_to == modbus::broadcast_unit;
+modbus::UnitId sent_to(const Query& query) {
+    return query.destination != nullptr ? query.destination->physical : query.unit;
+}
+
+bool may_reach_any_unit(const Query& query) {
+    return (query.destination != nullptr && query.destination->is_any_unit) ||
+           (query.access.writes() && sent_to(query) == modbus::broadcast_unit);
 }
 
 }  // namespace
+
+std::string indirect_reason(const Decision& decision, const Query& query) {
+    if (decision.as_any_unit && sent_to(query) == modbus::broadcast_unit)
+        return ", since unit 0 may reach every unit";
+    if (decision.as_any_unit) return ", since unit 255 may be any device at that address";
+    return decision.as_read ? ", since function " + std::to_string(query.access.function()) + " reads too"
+                            : "";
+}
 
 Engine::Engine(std::vector<Rule> rules) : rules_(std::move(rules)), index_(rules_), usage_(rules_.size()) {}
 
@@ -34,8 +46,14 @@ void Engine::inherit(Engine&& old) {
 
 Decision Engine::conclude(const Query& query, std::optional<std::size_t> rule, Action policy) const {
     const Decision decision{verdict_of(rule ? rules_[*rule].action : policy), rule};
-    if (decision.verdict == Verdict::allowed && may_broadcast(query)) {
-        if (const auto refusing = broadcast_refusal(query)) return {Verdict::refused, refusing, true};
+    if (decision.verdict != Verdict::allowed) return decision;
+    if (const auto refusing = any_unit_refusal(query)) return {Verdict::refused, refusing, true};
+    if (const auto pdu = query.access.read_within()) {
+        const Query read{query.caller, modbus::Access(*pdu), query.unit,
+                         query.named,  query.links,          query.destination};
+        Decision on_read = conclude(read, first_beyond(query, read), Action::allow);
+        on_read.as_read = true;
+        if (on_read.verdict != Verdict::allowed) return on_read;
     }
     return decision;
 }
@@ -50,19 +68,26 @@ Decision Engine::evaluate(const Query& query, Action policy) const {
 Decision Engine::evaluate_stand_in(const Query& first, const Query& query) const {
     const Decision before = evaluate(first, Action::allow);
     if (before.verdict != Verdict::allowed) return before;
-    const auto decides = [&](std::size_t index) {
-        const Rule& rule = rules_[index];
-        return match(rule, query) == Mismatch::none &&
-               (rule.action == Action::allow || match(rule, first) != Mismatch::none);
-    };
-    return conclude(query, index_.first(query, decides), Action::allow);
+    return conclude(query, first_beyond(first, query), Action::allow);
 }
 
-/// The first deny rule that would decide the same write to some single unit. The IDs above 247 count too:
-/// the standard reserves them, but devices use them.
-std::optional<std::size_t> Engine::broadcast_refusal(const Query& query) const {
+/// The first rule that matches `query`, but for the deny rules that an admission of `overruled` has passed
+/// over.
+std::optional<std::size_t> Engine::first_beyond(const Query& overruled, const Query& query) const {
+    return index_.first(query, [&](std::size_t index) {
+        const Rule& rule = rules_[index];
+        return match(rule, query) == Mismatch::none &&
+               (rule.action == Action::allow || match(rule, overruled) != Mismatch::none);
+    });
+}
+
+/// For a request to unit 0 or 255: the first deny rule that would decide the same request to some single
+/// unit. The IDs above 247 count too: the standard reserves them, but devices use them.
+std::optional<std::size_t> Engine::any_unit_refusal(const Query& query) const {
+    if (!may_reach_any_unit(query)) return std::nullopt;
     const RangeSet every_id{{0, 255}};
     RangeSet allowed{{0, 0}};
+    allowed.add({number(sent_to(query)), number(sent_to(query))});
     for (std::size_t index = 0; index < rules_.size(); ++index) {
         const Rule& rule = rules_[index];
         if (match(rule, query, Mismatch::slave_id) != Mismatch::none) continue;
@@ -70,6 +95,9 @@ std::optional<std::size_t> Engine::broadcast_refusal(const Query& query) const {
         if (rule.action == Action::allow) {
             allowed.add(units);
         } else if (!allowed.covers(units)) {
+            // Many devices answer only to 255. A rule that is about some unit anywhere does not end all
+            // reading of those.
+            if (!query.access.writes() && rule.link.empty() && rule.ip.empty()) continue;
             return index;
         }
     }
@@ -87,11 +115,18 @@ Decision Engine::decide(const Query& query, Action policy, TimePoint now) {
     return decision;
 }
 
-std::optional<Decision> Engine::recheck(const Query& first, const Query& query) {
-    const Decision decision = evaluate_stand_in(first, query);
+std::optional<Decision> Engine::counted_refusal(const Decision& decision) {
     if (decision.verdict == Verdict::allowed) return std::nullopt;
-    ++usage_[*decision.rule].hits;
+    if (decision.rule) ++usage_[*decision.rule].hits;
     return decision;
+}
+
+std::optional<Decision> Engine::readmit(const Query& query, Action policy) {
+    return counted_refusal(evaluate(query, policy));
+}
+
+std::optional<Decision> Engine::recheck(const Query& first, const Query& query) {
+    return counted_refusal(evaluate_stand_in(first, query));
 }
 
 bool Engine::may_allow_host(const Query& query) const {

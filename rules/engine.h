@@ -14,8 +14,12 @@ enum class Verdict : std::uint8_t { allowed, refused, rate_limited };
 struct Decision {
     Verdict verdict = Verdict::refused;
     std::optional<std::size_t> rule;  ///< the index of the rule that decided; nothing if the policy did
-    bool as_broadcast = false;        ///< the rule refuses some unit that a write to unit 0 could reach
+    bool as_any_unit = false;  ///< the rule refuses some unit that a request to unit 0 or 255 could reach
+    bool as_read = false;      ///< the rule refuses a read that the request holds, as function 23 does
 };
+
+/// ", since ..." if the rule does not match the request as it is written; else nothing.
+std::string indirect_reason(const Decision& decision, const Query& query);
 
 class Engine {
 public:
@@ -29,6 +33,9 @@ public:
 
     /// The decision on a new request: counts the hit and applies the rule's max_rate.
     Decision decide(const Query& query, Action policy, TimePoint now);
+
+    /// For a request that other rules have admitted: the refusal, if there is one. Only that counts as a hit.
+    std::optional<Decision> readmit(const Query& query, Action policy);
 
     /// For a request that was admitted as `first` and now goes as `query`. A deny rule that matches both,
     /// such as a last one for everything else, has been overruled already; one that matches only the new
@@ -53,7 +60,9 @@ private:
     };
 
     Decision conclude(const Query& query, std::optional<std::size_t> rule, Action policy) const;
-    std::optional<std::size_t> broadcast_refusal(const Query& query) const;
+    std::optional<std::size_t> first_beyond(const Query& overruled, const Query& query) const;
+    std::optional<std::size_t> any_unit_refusal(const Query& query) const;
+    std::optional<Decision> counted_refusal(const Decision& decision);
 
     std::vector<Rule> rules_;
     Index index_;

@@ -79,6 +79,11 @@ bool includes(const std::vector<Item>& wide, const std::vector<Item>& narrow) {
 
 bool shadows(const Rule& early, const Rule& late, std::span<const Door> doors) {
     if (early.action == Action::allow && early.ip.empty() && !late.ip.empty()) return false;
+    // Only a deny rule that says where its unit is refuses the reads of units 0 and 255.
+    const auto says_where = [](const Rule& rule) { return !rule.link.empty() || !rule.ip.empty(); };
+    if (early.action == Action::deny && late.action == Action::deny && !says_where(early) &&
+        says_where(late) && !late.slave_id.empty() && has_any(late, {reads}))
+        return false;
     return includes(early.function, late.function) && includes(early.slave_id, late.slave_id) &&
            includes(early.address, late.address) && includes(early.value, late.value) &&
            includes(early.port, late.port) && includes(early.ip, late.ip) &&

@@ -78,6 +78,7 @@ struct Destination {
     std::uint16_t port = 0;                ///< 0 on a serial line
     modbus::UnitId physical{};
     modbus::UnitId logical{};  ///< the physical ID where no unit is mapped
+    bool is_any_unit = false;  ///< the physical ID stands for whichever device is at that address
 };
 
 struct Query {

@@ -44,7 +44,9 @@ public:
         for (const auto& listener : draft_.listeners) add_listener(listener);
         for (const auto& units : draft_.units) add_units(units);
         for (Unit& unit : config_.units) check_failover(unit);
+        add_switched_off(draft_, config_);
         check_deadlines();
+        check_failover_times();
         add_devices();
         add_peers(draft_, config_, problems_);
         add_bacnet(draft_, config_, problems_);
@@ -240,6 +242,28 @@ private:
                 fmt::format(
                     "the deadline of listener {}, {} ms unless it is given, cuts a longer timeout short",
                     quote(listener.name), milliseconds(listener.deadline)));
+        }
+    }
+
+    /// The stand-in is asked in time all the same, but then before the primary has had its whole timeout.
+    void check_failover_times() {
+        const auto listener = std::ranges::min_element(config_.listeners, {}, &Listener::deadline);
+        if (listener == config_.listeners.end()) return;
+        const Section* warned = nullptr;
+        for (const Unit& unit : config_.units) {
+            const auto stand_in = std::ranges::find(config_.units, unit.failover, &Unit::logical);
+            const Section* section = units_.at(unit.logical).section;
+            if (stand_in == config_.units.end() || section == warned) continue;
+            const Duration own = unit.timeout * (1 + links_.at(unit.link)->value.retries);
+            if (own + stand_in->timeout <= listener->deadline) continue;
+            warned = section;
+            problems_.warning(
+                section->line_of("failover"),
+                fmt::format(
+                    "unit {} may take {} ms and its stand-in {} ms, which do not fit into the deadline of "
+                    "listener {}, {} ms; shorten the timeouts or lengthen the deadline",
+                    number(unit.logical), milliseconds(own), milliseconds(stand_in->timeout),
+                    quote(listener->name), milliseconds(listener->deadline)));
         }
     }
 

@@ -1,5 +1,4 @@
-// The configuration as the program uses it: typed, checked, with the defaults filled in and without the
-// sections that are switched off.
+// The configuration as the program uses it: typed, checked, with the defaults filled in.
 #pragma once
 
 #include <cstdint>
@@ -82,6 +81,7 @@ struct Link : Connection {
     std::optional<rules::Action> policy;       ///< only a serial_gateway has one
     /// Equal for links that reach the same line, or the same host and port. They share one queue.
     std::string identity;
+    bool enabled = true;  ///< false only in Config::switched_off
 };
 
 struct Listener : Port {
@@ -203,6 +203,13 @@ struct Gateway {
     Duration direct_timeout = 10000ms;
 };
 
+/// What must still be known of the sections that are switched off, so that switching one off opens nothing.
+struct SwitchedOff {
+    std::vector<Link> links;  ///< deny rules may name them
+    /// Those on such links, and those whose own section is off, which have no `link`. A `failover` is in use.
+    std::vector<Unit> units;
+};
+
 struct Config {
     std::string path;
     Gateway gateway;
@@ -215,6 +222,7 @@ struct Config {
     std::vector<Device> devices;
     std::vector<Peer> peers;
     std::vector<rules::Rule> rules;
+    SwitchedOff switched_off;
 
     /// Whether the gateway needs its key.
     bool has_peers() const {

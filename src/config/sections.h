@@ -94,6 +94,10 @@ bool is_reserved(std::string_view name);
 /// Takes the enabled rules, and checks them against all the other sections, which `config` has by then.
 void add_rules(const Draft& draft, Config& config, Problems& problems);
 
+/// Keeps what routes and rules need of the links and units that are switched off. `config` has its units by
+/// then.
+void add_switched_off(const Draft& draft, Config& config);
+
 /// Checks the sections against one another, and builds the configuration from those that are enabled.
 Config cross_check(const Draft& draft, Problems& problems);
 

@@ -30,6 +30,7 @@ struct Traits {
     /// Replies carry their request's ID. Without one, a late reply would pass for the next request's.
     bool transaction_ids = false;
     bool broadcasts = false;    ///< a write to unit 0 reaches every unit, and none replies
+    bool direct_unit = false;   ///< units 255 and 0 may mean the device at this address, whatever its own ID
     bool certificates = false;  ///< it takes the TLS options
     bool ascii = false;         ///< its frames are ASCII unless a unit says otherwise
     bool listens = false;       ///< a listener can be of this type too
@@ -51,8 +52,9 @@ struct Kind {
 
 // clang-format off
 inline constexpr std::array kinds{
-    Kind{{.name = "tcp", .default_port = 502, .transaction_ids = true, .listens = true}, open_tcp},
-    Kind{{.name = "tls", .default_port = 802, .transaction_ids = true, .certificates = true, .listens = true}, open_tcp},
+    Kind{{.name = "tcp", .default_port = 502, .transaction_ids = true, .direct_unit = true, .listens = true}, open_tcp},
+    Kind{{.name = "tls", .default_port = 802, .transaction_ids = true, .direct_unit = true, .certificates = true,
+          .listens = true}, open_tcp},
     Kind{{.name = "rtu", .address = Address::device, .broadcasts = true, .listens = true}, open_bus},
     Kind{{.name = "ascii", .address = Address::device, .broadcasts = true, .ascii = true, .listens = true}, open_bus},
     Kind{{.name = "rtu_over_tcp", .default_port = 502, .broadcasts = true, .listens = true}, open_bus},

@@ -186,6 +186,14 @@ std::uint16_t Access::value(std::size_t index) const {
     }
 }
 
+std::optional<Pdu> Access::read_within() const {
+    if (function() == read_write_registers)
+        return make_read(read_holding_registers, request_->word(1), request_->word(3));
+    if (function() != read_fifo_queue) return std::nullopt;
+    // MAP 6.18: a count, and up to 31 registers behind it.
+    return make_read(read_holding_registers, request_->word(1), std::min(32U, 0x10000U - request_->word(1)));
+}
+
 std::string Access::to_string() const {
     std::string text = fmt::format("function {}", function());
     for (const Range span : spans()) text += ", address " + RangeSet{span}.to_string();

@@ -42,6 +42,9 @@ public:
     std::size_t value_count() const { return value_count_; }
     std::uint16_t value(std::size_t index) const;
 
+    /// For a function that counts as a write and also reads holding registers: a plain read of those.
+    std::optional<Pdu> read_within() const;
+
     /// For logs: "function 16, address 4-5, values 17 230".
     std::string to_string() const;
 

@@ -119,8 +119,9 @@ std::string reasons(const rules::Engine& engine, const rules::Query& query, cons
     return text;
 }
 
-std::string verdict(const rules::Engine& engine, const rules::Decision& decision, std::string_view door,
+std::string verdict(const rules::Engine& engine, const rules::Decision& decision, const rules::Query& query,
                     bool has_policy) {
+    const std::string_view door = query.caller.door;
     const std::string_view word = decision.verdict == rules::Verdict::allowed ? "Allowed" : "Refused";
     if (!decision.rule)
         return fmt::format("{}: no rule matches, {}.\n", word,
@@ -128,8 +129,13 @@ std::string verdict(const rules::Engine& engine, const rules::Decision& decision
                            : door == rules::peer_door ? "and a peer needs one"
                                                       : "and MQTT needs one");
     const rules::Rule& rule = engine.rules()[*decision.rule];
+    const auto* to = query.destination;
+    const bool broadcast = decision.as_any_unit && query.access.writes() &&
+                           (to != nullptr ? to->physical : query.unit) == modbus::broadcast_unit;
+    const std::string reason = broadcast ? ", since a write to unit 0 may reach every unit"
+                                         : rules::indirect_reason(decision, query);
     return fmt::format("{} by {}{}{}.\n", word, rule.label, rule.max_rate ? ", within its max_rate" : "",
-                       decision.as_broadcast ? ", since a write to unit 0 may reach every unit" : "");
+                       reason);
 }
 
 }  // namespace
@@ -168,16 +174,17 @@ Explanation explain(const Inquiry& inquiry, const config::Config& config, const 
     std::string text = fmt::format("From {} for unit {}: {}\n{}", asked.caller.to_string(),
                                    number(order.unit), question.query().access.to_string(), asked.note);
     text += reasons(engine, question.query(), decision);
-    text += verdict(engine, decision, asked.caller.door,
+    text += verdict(engine, decision, question.query(),
                     (asked.caller.door != rules::mqtt_door && asked.caller.peer.empty()) ||
                         (order.target.kind == Target::link && first->link->policy));
     const auto barred = [&](const Route& route) {
+        if (!route.link->enabled) return ", which is switched off";
         return !asked.caller.peer.empty() && route.link->traits().relays
                    ? ", which a request from a peer does not take"
                    : "";
     };
     text += first ? fmt::format("Its route: {}{}\n", describe(*first, named), barred(*first))
-                  : fmt::format("It has no route: no unit has the logical ID {}.\n", number(order.unit));
+                  : fmt::format("It has no route: {}.\n", routes.why_none(order.unit));
     for (const Route* route = first ? first->failover : nullptr; route != nullptr; route = route->failover) {
         const rules::Decision there = engine.evaluate_stand_in(question.query(), ask(route).query());
         text += fmt::format("Its failover: {}{}\n", describe(*route, named),

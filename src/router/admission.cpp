@@ -8,7 +8,7 @@ namespace coilgate::router {
 
 /// Finds the job's route and puts it to the rules, or else starts the lookup that this needs.
 void Router::locate(Job& job) {
-    const Target& target = job.request.target;
+    const Target& target = job.target();
     if (target.kind != Target::host) {
         const auto route = routes_.find(target, job.request.unit);
         if (!route && target.kind == Target::link)
@@ -28,13 +28,13 @@ void Router::locate(Job& job) {
 void Router::name_resolved(const std::string& name, const HostNames::Answer& answer) {
     for (auto next = jobs_.begin(); next != jobs_.end();) {
         Job& job = *next++;
-        if (job.state() == Job::State::locating && job.request.target.name == name && admit_host(job, answer))
+        if (job.state() == Job::State::locating && job.target().name == name && admit_host(job, answer))
             release_later(job.origin);
     }
 }
 
 bool Router::admit_host(Job& job, const HostNames::Answer& answer) {
-    const Target& target = job.request.target;
+    const Target& target = job.target();
     std::optional<Route> route;
     Endpoint named;
     for (const IpAddress& address : answer.addresses) {
@@ -54,55 +54,70 @@ bool Router::admit(Job& job, std::optional<Route> route, std::optional<Endpoint>
     std::optional<Result> refusal;
     if (!is_own_read(request.purpose))
         refusal = gate_.admit(job, named, route ? &*route : nullptr, context_.clock.now());
-    if (!refusal && !route)
-        refusal = {Failure::no_route, fmt::format("no unit has the logical ID {}", number(request.unit))};
-    if (!refusal && named && !routes_.connect(*route, *named))
-        refusal = {Failure::queue_full, "too many hosts are in use"};
-    if (refusal) {
-        end(job, *refusal);
-        return false;
-    }
-    job.admit({std::move(*route), named, routes_.keep()});
-    if (request.writes()) {
-        // The whole chain, since two routes may well lead to one device.
-        for (const Route* each = &job.admission()->first; each != nullptr; each = each->failover)
-            each->channel->write_begins(each->physical);
-        disturb_watches(job);
-    }
-    return (!request.pin && !job.origin->pinned) || follow_pin(job);
-}
-
-bool Router::follow_pin(Job& job) {
-    const Request& request = job.request;
-    const auto is_pinned = [&](const Route& route) {
-        return request.pin ? route.logical == *request.pin : route.reaches(*job.origin->pinned);
-    };
-    const Route* route = &job.admission()->first;
-    while (route != nullptr && !is_pinned(*route)) {
-        const bool stays = request.writes() && route->failover_writes == config::FailoverWrites::never;
-        route = stays ? nullptr : route->failover;
-    }
-    std::optional<Result> refusal = Result{Failure::no_route, "the unit has been mapped anew meanwhile"};
-    if (request.pin) refusal = {Failure::unreachable, "the unit that was read is not one that it may go to"};
-    if (route != nullptr) {
-        Route only = *route;
-        only.failover = nullptr;
-        const bool pinned_beyond = !request.pin && route->link->traits().relays;
-        job.aim_at(std::move(only), pinned_beyond ? job.origin->pinned_at_relay : request.pin);
-        refusal = objection(*job.attempt());
-    }
+    if (!refusal && !route) refusal = {Failure::no_route, routes_.why_none(request.unit)};
+    if (!refusal) refusal = bind(job, std::move(*route), named);
     if (refusal) end(job, *refusal);
     return !refusal;
 }
 
-std::optional<Result> Router::objection(const Attempt& attempt) {
-    const Job& job = *attempt.job;
+/// Gives the job the route that the rules have allowed, unless it cannot take it.
+std::optional<Result> Router::bind(Job& job, Route route, std::optional<Endpoint> named) {
+    if (named && !routes_.connect(route, *named))
+        return Result{Failure::queue_full, "too many hosts are in use"};
+    const Request& request = job.request;
+    const Origin& origin = *job.origin;
+    Admission admission{
+        .first = std::move(route), .named = named, .routes = routes_.keep(), .far_pin = request.far_pin};
+    if (request.pin || origin.pinned) {
+        const Route* each = &admission.first;
+        while (each != nullptr &&
+               !(request.pin ? each->logical == *request.pin : each->reaches(*origin.pinned))) {
+            const bool stays = request.writes() && each->failover_writes == config::FailoverWrites::never;
+            each = stays ? nullptr : each->failover;
+        }
+        if (each == nullptr && request.pin)
+            return Result{Failure::unreachable, "the unit that was read is not one that it may go to"};
+        if (each == nullptr) return Result{Failure::no_route, "the unit has been mapped anew meanwhile"};
+        admission.pinned.emplace(*each).failover = nullptr;
+        if (!admission.far_pin) admission.far_pin = origin.pinned_at_relay;
+    }
+    job.admit(std::move(admission));
+    if (request.writes()) disturb_watches(job);
+    return std::nullopt;
+}
+
+/// After a reload, for a job whose queued attempts have been recalled.
+void Router::review(Job& job) {
+    if (job.origin->terms) job.terms_ = job.origin->terms();
+    if (!job.admission() || job.answer() == Job::Answer::given) return;
+    const std::optional<Endpoint> named = job.admission()->named;
+    auto route =
+        named ? routes_.find(*named, job.request.unit) : routes_.find(job.target(), job.request.unit);
+    std::optional<Result> refusal;
+    if (!route) refusal = {Failure::unreachable, "a reload has removed its unit or link"};
+    if (!refusal && !is_own_read(job.request.purpose)) refusal = gate_.readmit(job, named, *route);
+    if (!refusal) refusal = bind(job, std::move(*route), named);
+    for (const Route* each = &job.admission()->first; each != nullptr && job.request.writes();
+         each = each->failover)
+        job.admission_->overtaken[number(each->logical)] = job.origin->trail.has_overtaken(job, *each);
+    if (!job.is_on_the_wire()) {
+        if (!refusal) return;
+        // Its master must not conclude that nothing was written.
+        if (job.request.writes() && job.was_sent()) refusal->failure = Failure::lost;
+        return end(job, *refusal);
+    }
+    const Route* present = refusal ? nullptr : job.in_force(*job.attempt());
+    job.admission_->revoked = refusal || (present != nullptr && objection(job, *present));
+    job.alarm_.start_at(std::min(job.attempt()->share.end, job.request.deadline));
+}
+
+std::optional<Result> Router::objection(const Job& job, const Route& route) {
     const auto& named = job.admission()->named;
-    const auto addresses = attempt.route.channel->addresses();
+    const auto addresses = route.channel->addresses();
     if (named && (addresses.empty() || addresses.front() != named->address))
         return Result{Failure::unreachable, "the link to that host has moved to another address",
                       EHOSTUNREACH};
-    return is_own_read(job.request.purpose) ? std::nullopt : gate_.recheck(job);
+    return is_own_read(job.request.purpose) ? std::nullopt : gate_.recheck(job, route);
 }
 
 }  // namespace coilgate::router

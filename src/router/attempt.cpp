@@ -1,12 +1,14 @@
 #include "router/attempt.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "router/job.h"
 
 namespace coilgate::router {
 
-Attempt::Attempt(const Request& request, Job* job, Route route, std::optional<modbus::UnitId> far_pin)
+Attempt::Attempt(const Request& request, Job* job, Route route, std::shared_ptr<const void> routes,
+                 Share share, std::optional<modbus::UnitId> far_pin)
     : Exchange{.unit = route.physical,
                .pdu = request.pdu,
                .line = route.line,
@@ -16,7 +18,14 @@ Attempt::Attempt(const Request& request, Job* job, Route route, std::optional<mo
       request(request),
       job(job),
       origin(job != nullptr ? job->origin.get() : nullptr),
-      route(std::move(route)) {}
+      route(std::move(route)),
+      routes(std::move(routes)),
+      share(share) {}
+
+Duration Attempt::patience(TimePoint now) const {
+    if (!share.gives_way) return std::min(route.timeout, std::max(deadline - now, shortest_wait));
+    return std::min(route.timeout, std::max(share.end - now, std::min(shortest_wait, (deadline - now) / 2)));
+}
 
 void Attempt::queue_for(Device& device) {
     device_ = &device;

@@ -25,6 +25,10 @@ using SharedReads = std::multimap<std::tuple<const Device*, ReadKey, std::uint64
 
 class Attempt : public Exchange, Pinned {
 public:
+    /// A wait on the wire is cut short by the deadline, but not below this: the device is not at fault if the
+    /// request was long in the queue.
+    static constexpr Duration shortest_wait = 1s;
+
     /// made → queued → sent → ended. A retry goes back to queued, and any state may end.
     enum class State : std::uint8_t { made, queued, sent, ended };
     /// What has become of the request's bytes on this route.
@@ -34,15 +38,25 @@ public:
         possible,
     };
 
-    /// `job` is null for a channel's own check of a device. `far_pin` is for a gateway that relays it.
-    Attempt(const Request& request, Job* job, Route route, std::optional<modbus::UnitId> far_pin = {});
+    /// How it leaves time for a stand-in.
+    struct Share {
+        TimePoint end;           ///< when the stand-in is to be asked; the deadline if there is none
+        bool gives_way = false;  ///< it must be over by then, and cannot go on beside the stand-in's attempt
+    };
+
+    /// `job` is null for a channel's own check of a device. `routes` keeps alive what the route points to.
+    Attempt(const Request& request, Job* job, Route route, std::shared_ptr<const void> routes, Share share,
+            std::optional<modbus::UnitId> far_pin = {});
 
     const Request& request;
     Job* const job;
     const Origin* const origin;  ///< the job's
     const Route route;
+    const std::shared_ptr<const void> routes;
+    const Share share;
 
     State state() const { return state_; }
+    bool is_under_way() const { return state_ == State::queued || state_ == State::sent; }
     Delivery delivery() const { return delivery_; }
     bool writes() const { return request.writes(); }
     ReadKey read_key() const {
@@ -57,6 +71,9 @@ public:
     bool has_reconnected() const { return reconnected_; }
     /// The next read that shares its exchange, or null.
     Attempt* rider() const { return rider_; }
+
+    /// How long it may wait for its reply if it is sent now.
+    Duration patience(TimePoint now) const;
 
     void queue_for(Device& device);
     void send(TimePoint now, std::uint64_t version);

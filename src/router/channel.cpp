@@ -1,11 +1,14 @@
 #include "router/channel.h"
 
 #include <algorithm>
+#include <array>
 
 #include "base/text.h"
 #include "modbus/framing.h"
 #include "modbus/request.h"
 #include "router/job.h"
+#include "router/probe.h"
+#include "router/writes_ahead.h"
 
 namespace coilgate::router {
 
@@ -32,14 +35,16 @@ std::shared_ptr<UnitStats> Channel::stats_of(const Route& route) const {
 
 bool Channel::is_offline(modbus::UnitId physical, const modbus::LineSettings& line) const {
     const auto device = devices_.find({physical, line});
-    return device != devices_.end() && device->second.health.state() == State::offline;
+    return device != devices_.end() && device->second.health.is_offline();
 }
 
 void Channel::open() {
     if (stats_ && stats_->name != settings_.address()) context_.diagnostics.forget(stats_->name);
-    stats_ = context_.diagnostics.open(settings_, *this);
+    stats_ =
+        settings_.enabled ? context_.diagnostics.open(settings_, *this) : std::make_shared<ConnectionStats>();
     addresses_.clear();
     if (const auto address = IpAddress::parse(settings_.host)) addresses_.push_back(*address);
+    if (!settings_.enabled && settings_.host.empty()) return;
     link_ = context_.network.open(settings_, *this);
     if (!queue_.empty() || !checks_.empty()) link_->wake();
 }
@@ -71,10 +76,14 @@ Device& Channel::device_for(const Route& route) {
     return slot->second;
 }
 
-/// A write to unit 0 counts for every unit, also on TCP, where a converter may broadcast it.
+/// A write to unit 0 counts for every unit, also on TCP, where a converter may broadcast it. Where 0 and 255
+/// may be the device at this address, they and every other unit may be the same device.
 Channel::Writes Channel::writes_to(modbus::UnitId unit) const {
+    const bool direct = settings_.traits().direct_unit;
+    if (direct && may_be_any(unit)) return all_writes_;
     Writes sum;
-    for (const modbus::UnitId each : {unit, modbus::broadcast_unit}) {
+    const std::array units{unit, modbus::broadcast_unit, modbus::direct_unit};
+    for (const modbus::UnitId each : std::span(units).first(direct ? 3 : 2)) {
         const auto found = unit_writes_.find(each);
         if (found == unit_writes_.end()) continue;
         sum = {sum.open + found->second.open, sum.queued + found->second.queued,
@@ -93,12 +102,13 @@ void Channel::release(const Route& route, const Origin& origin) {
 }
 
 void Channel::write_begins(modbus::UnitId unit) {
-    ++writes_;
+    ++all_writes_.open;
     ++unit_writes_[unit].open;
 }
 
 void Channel::write_ends(modbus::UnitId unit) {
-    --writes_;
+    --all_writes_.open;
+    ++all_writes_.ended;
     --unit_writes_[unit].open;
     ++unit_writes_[unit].ended;
 }
@@ -125,17 +135,38 @@ void Channel::submit(Attempt& attempt) {
         return dispatcher.returned(attempt, {.pdu = *reply, .cached = true});
     if (!queue_.has_room(attempt))
         return dispatcher.returned(attempt, {Failure::queue_full, "the link's queue is full"});
-    if (device.health.state() == State::offline &&
-        (device.attempts > 0 || !device.health.admits_probe(attempt.pdu, last_used_))) {
-        return dispatcher.returned(attempt, device.health.verdict());
-    }
+    if (!lets_through(attempt, device)) return dispatcher.returned(attempt, device.health.verdict());
     device.limits = attempt.route.health;
     device.awaits_link = !attempt.broadcast;
     ++device.attempts;
-    if (attempt.writes()) ++unit_writes_[attempt.unit].queued;
+    if (attempt.writes()) {
+        ++unit_writes_[attempt.unit].queued;
+        ++all_writes_.queued;
+    }
     attempt.queue_for(device);
     queue_.add(attempt, writes_to(attempt.unit).queued);
+    if (attempt.writes()) check_before(attempt);
     if (link_) link_->wake();
+}
+
+bool Channel::lets_through(const Attempt& attempt, Device& device) {
+    if (!device.health.bars(attempt.pdu)) return true;
+    if (device.attempts > 0 || device.in_check) return false;
+    if (!attempt.writes() || attempt.job->next_route() == nullptr || device.refuses_checks)
+        return device.health.admits_probe(attempt.pdu, last_used_);
+    // A write that has been sent cannot fail over, so something harmless goes in its place.
+    const modbus::Pdu probe = probe_for(device, attempt);
+    if (device.health.admits_probe(probe, last_used_)) start_check(device, attempt, probe);
+    return false;
+}
+
+/// The device has failed only other requests. Whether it is dead is found out before a write gives up its
+/// stand-in.
+void Channel::check_before(const Attempt& write) {
+    Device& device = write.device();
+    const bool unsure = device.health.state() == State::silent && !device.health.has_answered(write.pdu);
+    if (unsure && !device.in_check && !device.refuses_checks && write.job->next_route() != nullptr)
+        start_check(device, write, probe_for(device, write));
 }
 
 void Channel::leave(Attempt& attempt) {
@@ -165,11 +196,15 @@ void Channel::turn_away(Verdict verdict) {
 Exchange* Channel::peek() {
     if (queue_.empty() && checks_.empty()) return nullptr;
     const TimePoint now = context_.clock.now();
+    Attempt* next = queue_.next(now);
     for (Check& check : checks_) {
-        if (check.attempt.state() == Attempt::State::queued && now >= check.attempt.device().held_until)
-            return &check.attempt;
+        if (check.attempt.state() != Attempt::State::queued || now < check.attempt.device().held_until)
+            continue;
+        // What has just failed over to another unit on this link has little time left.
+        const bool yields = next != nullptr && next->job->attempts() > 1 && now < check.attempt.deadline;
+        return yields ? next : &check.attempt;
     }
-    return queue_.next(now);
+    return next;
 }
 
 void Channel::take(Exchange& exchange) {
@@ -182,8 +217,7 @@ void Channel::take(Exchange& exchange) {
     for (Attempt* each = &leader; each != nullptr; each = each->rider()) {
         each->send(now, version);
         leader.uncached = leader.uncached || shuns_cache(each->request.purpose);
-        leader.wait = std::max(leader.wait,
-                               std::min(each->route.timeout, std::max(each->deadline - now, shortest_wait)));
+        leader.wait = std::max(leader.wait, each->patience(now));
     }
     flights_.push_back(&leader);
 }
@@ -228,8 +262,7 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     if (aftermath.late_reply) hold(leader, now);
     if (leader.job == nullptr) {
         judge(leader, result, now);
-        checks_.remove_if([&](const Check& check) { return &check.attempt == &leader; });
-        return;
+        return end_check(leader);
     }
 
     const bool good_read = !leader.writes() && result.succeeded();
@@ -260,48 +293,76 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
 }
 
 void Channel::judge(const Attempt& attempt, const Result& result, TimePoint now) {
+    using Evidence = Health::Evidence;
     Device& device = attempt.device();
     const State before = device.health.state();
+    const bool was_offline = device.health.is_offline();
+    const bool is_check = attempt.job == nullptr;
     device.awaits_link = device.attempts > 0;
     if (result.device_failed()) {
-        device.health.failed(attempt.pdu, result, device.limits,
-                             before == State::online && device.last_good_read, now);
+        const Evidence evidence = is_check                ? Evidence::conclusive
+                                  : device.last_good_read ? Evidence::checkable
+                                                          : Evidence::uncheckable;
+        device.health.failed(attempt.pdu, result, device.limits, evidence, now);
+        if (is_check) ++device.probes;
     } else if (result.failure == Failure::none) {
-        device.health.answered();
+        device.health.answered(attempt.pdu);
     } else if (result.relay_error) {
         device.health.refused_by_relay();
     }
+    if (is_check) device.refuses_checks = result.failure == Failure::refused;
     const State after = device.health.state();
-    if (after == State::offline) {
+    if (after == State::silent || after == State::dead) {
         turn_away([&](const Attempt& other) {
-            return &other.device() == &device ? std::optional(device.health.verdict()) : std::nullopt;
+            return &other.device() == &device && device.health.bars(other.pdu)
+                       ? std::optional(device.health.verdict())
+                       : std::nullopt;
         });
+        // Not in the walk above, since what is turned away may come back to this channel.
+        for (Attempt* other : queue_.waiting()) {
+            if (&other->device() == &device && other->writes()) check_before(*other);
+        }
     }
     if (after == before) return;
-    if (after == State::doubtful) start_check(attempt);
-    report(device, before, result, now);
+    if (after == State::doubtful && !device.in_check) start_check(device, attempt, last_good_read(device));
+    report(device, was_offline, result, now);
     if (link_) link_->wake();
 }
 
-Channel::Check::Check(Request read, const Route& route, std::shared_ptr<const void> routes)
-    : read(std::move(read)), routes(std::move(routes)), attempt(this->read, nullptr, route) {}
+Channel::Check::Check(Request request, const Attempt& cause)
+    : request(std::move(request)),
+      attempt(this->request, nullptr,
+              // Without its channel, which would otherwise keep itself alive.
+              {.link = cause.route.link,
+               .physical = cause.route.physical,
+               .logical = cause.route.logical,
+               .line = cause.route.line,
+               .timeout = cause.route.timeout,
+               .mapped = cause.route.mapped},
+              cause.routes, {this->request.deadline}) {}
 
-void Channel::start_check(const Attempt& failed) {
-    Device& device = failed.device();
-    const ReadKey key = *device.last_good_read;
-    Request read{.pdu = modbus::make_read(static_cast<std::uint8_t>(key >> 32),
-                                          static_cast<std::uint16_t>(key >> 16), key & 0xFFFF),
-                 .deadline = context_.clock.now() + failed.route.timeout};
-    Route route = failed.route;
-    route.channel.reset();  // or the channel would keep itself alive
-    checks_.emplace_back(std::move(read), route, failed.job->admission()->routes).attempt.queue_for(device);
-    device.awaits_link = true;
+void Channel::start_check(Device& device, const Attempt& cause, const modbus::Pdu& pdu) {
+    const TimePoint now = context_.clock.now();
+    Duration time = cause.route.timeout;
+    // It holds up the requests that fail over to this same link, or else the write that waits for it.
+    const bool holds_up = cause.route.failover != nullptr &&
+                          (cause.route.failover->channel.get() == this || cause.is_under_way());
+    if (holds_up) time = std::min(time, cause.job->time_allowed() / 2);
+    checks_.emplace_back(Request{.pdu = pdu, .deadline = now + time}, cause).attempt.queue_for(device);
+    device.in_check = device.awaits_link = true;
+    if (link_) link_->wake();
 }
 
-void Channel::report(const Device& device, State before, const Result& result, TimePoint now) {
-    const bool offline = device.health.state() == State::offline;
+void Channel::end_check(const Attempt& check) {
+    check.device().in_check = false;
+    checks_.remove_if([&](const Check& each) { return &each.attempt == &check; });
+    if (link_) link_->wake();
+}
+
+void Channel::report(const Device& device, bool was_offline, const Result& result, TimePoint now) {
+    const bool offline = device.health.is_offline();
     const auto level = offline ? log::Level::warning : log::Level::info;
-    if (offline == (before == State::offline) || !context_.health_log.admits(level, now)) return;
+    if (offline == was_offline || !context_.health_log.admits(level, now)) return;
     log::write(level, "unit {} on {} {}", number(device.unit), settings_.address(),
                offline ? "is offline: " + result.to_string() : "answers again");
 }
@@ -310,18 +371,23 @@ void Channel::unreachable(int error, const std::string& reason) {
     const TimePoint now = context_.clock.now();
     const Result result{Failure::unreachable, reason, error};
     stats_->last_error = reason;
-    checks_.remove_if([](const Check& check) { return check.attempt.state() == Attempt::State::queued; });
+    checks_.remove_if([](const Check& check) {
+        const bool unsent = check.attempt.state() == Attempt::State::queued;
+        if (unsent) check.attempt.device().in_check = false;
+        return unsent;
+    });
     turn_away([&](Attempt& attempt) {
         return tries_again(attempt, result, Ending::link_unopened, now) ? std::nullopt
                                                                         : std::optional(result);
     });
     // Also the devices whose requests gave up before the link did.
     for (auto& [key, device] : devices_) {
-        const State before = device.health.state();
-        if (before != State::doubtful && (!device.awaits_link || device.attempts > 0)) continue;
+        if (device.health.state() != State::doubtful && (!device.awaits_link || device.attempts > 0))
+            continue;
+        const bool was_offline = device.health.is_offline();
         device.awaits_link = false;
-        device.health.failed({}, result, device.limits, false, now);
-        report(device, before, result, now);
+        device.health.failed({}, result, device.limits, Health::Evidence::conclusive, now);
+        report(device, was_offline, result, now);
     }
     if (!queue_.empty()) link_->wake();
 }

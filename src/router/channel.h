@@ -40,10 +40,8 @@ struct ChannelContext {
 
 class Channel final : public Feed, Pinned {
 public:
-    /// A wait on the wire is cut short by the deadline, but not below this: the device is not at fault if the
-    /// request was long in the queue.
-    static constexpr Duration shortest_wait = 1s;
-
+    /// A link that is switched off gets a channel that only follows its host's addresses, and must be given
+    /// no attempt.
     Channel(ChannelContext& context, config::Link settings);
     ~Channel();
 
@@ -74,7 +72,8 @@ public:
     bool is_offline(modbus::UnitId physical, const modbus::LineSettings& line) const;
     bool connecting() const { return link_ && link_->connecting(); }
     Result still_connecting() const { return link_->still_connecting(); }
-    bool idle() const { return queue_.empty() && flights_.empty() && writes_ == 0; }
+    bool is_behind_own_write(const Attempt& read) const { return queue_.behind_own_write(read); }
+    bool idle() const { return queue_.empty() && flights_.empty() && all_writes_.open == 0; }
     TimePoint last_used() const { return last_used_; }
 
     Exchange* peek() override;
@@ -90,12 +89,12 @@ private:
         std::uint64_t ended = 0;
     };
 
-    /// A repeat of a device's last good read, to tell a dead device from one that ignores some request.
+    /// The channel's own request, to tell a dead device from one that ignores some request, or to find that
+    /// it is back.
     struct Check {
-        Check(Request read, const Route& route, std::shared_ptr<const void> routes);
+        Check(Request request, const Attempt& cause);
 
-        Request read;
-        std::shared_ptr<const void> routes;
+        Request request;
         Attempt attempt;
     };
 
@@ -108,8 +107,11 @@ private:
     void end_holds();
     bool tries_again(Attempt& attempt, const Result& result, Ending ending, TimePoint now);
     void judge(const Attempt& attempt, const Result& result, TimePoint now);
-    void start_check(const Attempt& failed);
-    void report(const Device& device, Health::State before, const Result& result, TimePoint now);
+    void start_check(Device& device, const Attempt& cause, const modbus::Pdu& pdu);
+    void end_check(const Attempt& check);
+    bool lets_through(const Attempt& attempt, Device& device);
+    void check_before(const Attempt& write);
+    void report(const Device& device, bool was_offline, const Result& result, TimePoint now);
     void leave(Attempt& attempt);
 
     /// Returns each queued attempt for which `verdict` gives a result.
@@ -126,8 +128,8 @@ private:
     std::vector<Attempt*> flights_;
     std::map<std::pair<modbus::UnitId, modbus::LineSettings>, Device> devices_;
     std::map<modbus::UnitId, Writes> unit_writes_;
-    std::size_t writes_ = 0;
-    std::list<Check> checks_;  // they go before the queue
+    Writes all_writes_;
+    std::list<Check> checks_;
     Timer hold_timer_;
     std::unique_ptr<Link> link_;
 };

@@ -31,9 +31,10 @@ RuleQuery::RuleQuery(const Routes& routes, std::span<const std::string> denied_l
         .addresses = named ? std::span<const IpAddress>(&query_.named->address, 1) : channel->addresses(),
         .port = named ? named->port : channel->settings().port,
         .physical = route->physical,
-        .logical = route->logical};
+        .logical = route->logical,
+        .is_any_unit = route->is_any_unit()};
     for (const std::string& name : denied_links) {
-        const Route* link = routes.link(name);
+        const Route* link = routes.any_link(name);
         if (link != nullptr && is_alias(*link, channel, destination_)) aliases_.push_back(name);
     }
     destination_.links = aliases_;
@@ -60,41 +61,47 @@ void Gate::configure(const std::vector<rules::Rule>& rules) {
 }
 
 RuleQuery Gate::ask(const Job& job, std::optional<Endpoint> named, const Route* route) const {
-    return {routes_, denied_links_, job.origin->caller, job.request.target, job.request.unit, job.request.pdu,
+    return {routes_, denied_links_, job.origin->caller, job.target(), job.request.unit, job.request.pdu,
             named,   route};
 }
 
-Result Gate::refusal(const rules::Decision& decision) const {
+Result Gate::refusal(const rules::Decision& decision, const RuleQuery& question) const {
     if (!decision.rule) return {Failure::refused, "no rule allows it"};
     const std::string& label = engine_.rules()[*decision.rule].label;
     if (decision.verdict == rules::Verdict::rate_limited)
         return {Failure::rate_limited, "beyond the max_rate of " + label};
-    return {Failure::refused,
-            "denied by " + label + (decision.as_broadcast ? ", since unit 0 may reach every unit" : "")};
+    return {Failure::refused, "denied by " + label + indirect_reason(decision, question.query())};
 }
 
 std::optional<Result> Gate::admit(const Job& job, const std::optional<Endpoint>& named, const Route* route,
                                   TimePoint now) {
     const RuleQuery question = ask(job, named, route);
-    const rules::Decision decision =
-        engine_.decide(question.query(), question.policy(job.request.policy), now);
-    return decision.verdict == rules::Verdict::allowed ? std::nullopt : std::optional(refusal(decision));
+    const rules::Decision decision = engine_.decide(question.query(), question.policy(job.policy()), now);
+    return decision.verdict == rules::Verdict::allowed ? std::nullopt
+                                                       : std::optional(refusal(decision, question));
 }
 
 bool Gate::would_admit(const Job& job, const Endpoint& named, const Route& route) const {
-    return engine_.evaluate(ask(job, named, &route).query(), job.request.policy).verdict ==
-           rules::Verdict::allowed;
+    return engine_.evaluate(ask(job, named, &route).query(), job.policy()).verdict == rules::Verdict::allowed;
 }
 
 bool Gate::may_admit_host(const Job& job) const {
-    return engine_.may_allow_host(ask(job, Endpoint{{}, job.request.target.port}, nullptr).query());
+    return engine_.may_allow_host(ask(job, Endpoint{{}, job.target().port}, nullptr).query());
 }
 
-std::optional<Result> Gate::recheck(const Job& job) {
+std::optional<Result> Gate::readmit(const Job& job, const std::optional<Endpoint>& named,
+                                    const Route& route) {
+    const RuleQuery question = ask(job, named, &route);
+    const auto decision = engine_.readmit(question.query(), question.policy(job.policy()));
+    return decision ? std::optional(refusal(*decision, question)) : std::nullopt;
+}
+
+std::optional<Result> Gate::recheck(const Job& job, const Route& route) {
     const Admission& admission = *job.admission();
-    const auto decision = engine_.recheck(ask(job, admission.named, &admission.first).query(),
-                                          ask(job, admission.named, &job.attempt()->route).query());
-    return decision ? std::optional(refusal(*decision)) : std::nullopt;
+    const RuleQuery question = ask(job, admission.named, &route);
+    const auto decision =
+        engine_.recheck(ask(job, admission.named, &admission.first).query(), question.query());
+    return decision ? std::optional(refusal(*decision, question)) : std::nullopt;
 }
 
 }  // namespace coilgate::router

@@ -49,14 +49,17 @@ public:
     bool would_admit(const Job& job, const Endpoint& named, const Route& route) const;
     /// Whether any address of the job's host name could be allowed, and so is worth a lookup.
     bool may_admit_host(const Job& job) const;
-    /// The refusal of an admitted job on its present route, if any.
-    std::optional<Result> recheck(const Job& job);
+    /// The refusal, if any, of a job that was admitted before a reload. It does not count towards a rate
+    /// again.
+    std::optional<Result> readmit(const Job& job, const std::optional<Endpoint>& named, const Route& route);
+    /// The refusal, if any, of an admitted job on one of its routes.
+    std::optional<Result> recheck(const Job& job, const Route& route);
 
     const rules::Engine& engine() const { return engine_; }
 
 private:
     RuleQuery ask(const Job& job, std::optional<Endpoint> named, const Route* route) const;
-    Result refusal(const rules::Decision& decision) const;
+    Result refusal(const rules::Decision& decision, const RuleQuery& question) const;
 
     const Routes& routes_;
     rules::Engine engine_;

@@ -1,4 +1,5 @@
-// Whether a device is worth the time on the wire.
+// Whether a device is worth the time on the wire. Many devices are silent for addresses that they lack, so a
+// request that fails says little about the device unless the device has answered it before.
 #pragma once
 
 #include <cstdint>
@@ -14,42 +15,67 @@ public:
     enum class State : std::uint8_t {
         online,
         doubtful,  ///< it has failed too often, and its last good read is being repeated
-        offline,
+        silent,    ///< to the requests that have failed; others may still be answered
+        dead,      ///< it cannot be reached, or has failed a check or a request that it used to answer
+    };
+    /// What a failed request shows.
+    enum class Evidence : std::uint8_t {
+        checkable,    ///< little, and there is a last good read to repeat
+        uncheckable,  ///< little
+        conclusive,
     };
     static constexpr Duration first_probe = 1s;
 
     State state() const { return state_; }
+    bool is_offline() const {
+        return state_ == State::dead || (state_ == State::silent && answered_.empty());
+    }
+    /// Whether the request is turned away, unless it is a probe.
+    bool bars(const modbus::Pdu& request) const;
+    bool has_answered(const modbus::Pdu& request) const;
     /// What a request that is turned away is told.
     Result verdict() const;
 
-    void answered();
+    void answered(const modbus::Pdu& request);
     /// It shows that the far gateway is there, and nothing of its device.
     void refused_by_relay();
-    /// `can_check` says whether there is a last good read to repeat.
     void failed(const modbus::Pdu& request, const Result& result, const config::HealthLimits& limits,
-                bool can_check, TimePoint now);
-    /// For an offline device: whether this request is let through.
+                Evidence evidence, TimePoint now);
+    /// For a request that it bars: whether the time has come for a probe, and this one will do.
     bool admits_probe(const modbus::Pdu& request, TimePoint now);
 
 private:
+    /// A request's function and addresses.
+    using Shape = std::uint64_t;
+
+    /// What is known since the device last answered.
+    struct Outage {
+        std::uint32_t failures = 0;
+        bool conclusive = false;
+        std::size_t shapes_to_try = 0;  // before it bars those that have never been tried
+        std::vector<Shape> failed;
+
+        Failure last_failure = Failure::none;
+        std::optional<modbus::Exception> last_exception;
+        bool beyond_relay = false;  // a far gateway has reported the last failure
+        int last_error = 0;
+        std::string last_reason;
+
+        Duration interval{};
+        Duration longest_interval{};
+        TimePoint next_probe;
+        // A request that always fails might always come first in a master's cycle, and so be every probe. It
+        // therefore briefly gives way to one that has not been tried.
+        bool untried_seen = false;
+        std::optional<TimePoint> give_way_until;
+    };
+
     bool has_failed(const modbus::Pdu& request) const;
+    void recover();
 
     State state_ = State::online;
-    std::uint32_t failures_ = 0;
-    Failure last_failure_ = Failure::none;
-    std::optional<modbus::Exception> last_exception_;
-    bool beyond_relay_ = false;  // a far gateway has reported the last failure
-    int last_error_ = 0;
-    std::string last_reason_;
-    Duration interval_{};
-    Duration longest_interval_{};
-    TimePoint next_probe_;
-
-    // A device may be silent for one request only. If that one always came first in a master's cycle it would
-    // be every probe, so a request that has failed briefly gives way to one that has not been tried.
-    std::vector<std::uint16_t> failed_requests_;
-    bool untried_seen_ = false;
-    std::optional<TimePoint> give_way_until_;
+    std::vector<Shape> answered_;
+    Outage outage_;
 };
 
 }  // namespace coilgate::router

@@ -1,6 +1,9 @@
 #include "router/job.h"
 
+#include <algorithm>
 #include <utility>
+
+#include "router/channel.h"
 
 namespace coilgate::router {
 
@@ -9,34 +12,110 @@ Job::Job(Clock& clock, std::function<void(Job&)>& on_alarm, std::uint64_t ticket
     : ticket(ticket),
       origin(std::move(origin)),
       request(std::move(request)),
+      submitted(clock.now()),
       callback_(std::move(callback)),
       alarm_(clock, [this, &on_alarm] { on_alarm(*this); }) {
     alarm_.start_at(this->request.deadline);
 }
 
-const Route* Job::stand_in() const {
-    const Route& route = attempt_->route;
+bool Job::is_on_the_wire() const {
+    return std::ranges::any_of(tries_,
+                               [](const Try& each) { return each.attempt.state() == Attempt::State::sent; });
+}
+
+bool Job::has_under_way_beside(const Attempt& attempt) const {
+    return std::ranges::any_of(
+        tries_, [&](const Try& each) { return &each.attempt != &attempt && each.attempt.is_under_way(); });
+}
+
+bool Job::was_sent() const {
+    return sent_before_recall_ || std::ranges::any_of(tries_, [](const Try& each) {
+               return each.attempt.delivery() != Attempt::Delivery::not_sent;
+           });
+}
+
+const Route* Job::first_route() const {
+    if (admission_->revoked) return nullptr;
+    return admission_->pinned ? &*admission_->pinned : &admission_->first;
+}
+
+const Route* Job::after(const Route& route) const {
     const bool changes_device = request.writes() || request.purpose == Purpose::reserve;
-    if (changes_device && route.failover_writes == config::FailoverWrites::never) return nullptr;
-    const Route* next = route.failover;
-    while (next != nullptr && !next->is_open_to(request)) next = next->failover;
-    return next;
+    return changes_device && route.failover_writes == config::FailoverWrites::never ? nullptr
+                                                                                    : route.failover;
+}
+
+const Route* Job::untried(const Route* route) const {
+    const auto is_there = [&route](const Try& each) { return each.attempt.route.logical == route->logical; };
+    while (route != nullptr &&
+           (!route->is_open_to(request) || admission_->overtaken[number(route->logical)] ||
+            std::ranges::any_of(tries_, is_there)))
+        route = after(*route);
+    return route;
+}
+
+const Route* Job::next_route() const { return untried(first_route()); }
+
+const Route* Job::in_force(const Attempt& attempt) const {
+    const Route* route = first_route();
+    while (route != nullptr && route->logical != attempt.route.logical) route = after(*route);
+    return route != nullptr && route->is_open_to(request) && route->reaches(attempt.route) ? route : nullptr;
 }
 
 void Job::admit(Admission admission) {
     admission_ = std::move(admission);
-    state_ = State::held;
-    aim_at(admission_->first, request.pin);
+    if (state_ == State::locating) state_ = State::held;
+    if (!request.writes()) return;
+    if (!was_sent()) let_caches_serve();
+    // The whole chain, since two routes may well lead to one device.
+    for (const Route* each = &admission_->first; each != nullptr; each = each->failover) {
+        may_write_to_.emplace_back(each->channel, each->physical);
+        each->channel->write_begins(each->physical);
+    }
 }
 
-void Job::aim_at(Route route, std::optional<modbus::UnitId> far_pin) {
-    sent_earlier_ = was_sent();
-    attempt_.emplace(request, this, std::move(route), far_pin);
+void Job::let_caches_serve() {
+    for (const auto& [channel, unit] : may_write_to_) channel->write_ends(unit);
+    may_write_to_.clear();
 }
 
-void Job::start_attempt(std::shared_ptr<UnitStats> stats) {
+// The stand-ins get their timeouts and half as much again, for connecting and queueing, but at most half the
+// time.
+Attempt::Share Job::share_on(const Route& route, TimePoint now) const {
+    const Route* stand_in = request.writes() ? nullptr : untried(after(route));
+    Duration needed{};
+    for (const Route* each = stand_in; each != nullptr; each = each->failover)
+        needed += each->timeout * 3 / 2;
+    if (stand_in == nullptr) return {request.deadline};
+    return {request.deadline - std::min(needed, (request.deadline - now) / 2),
+            request.purpose == Purpose::reserve || stand_in->channel == route.channel};
+}
+
+Attempt& Job::start_attempt(const Route& route, TimePoint now) {
     state_ = State::attempting;
-    stats_ = std::move(stats);
+    const auto far_pin = route.link->traits().relays ? admission_->far_pin : std::nullopt;
+    Try& latest =
+        tries_.emplace_back(request, this, route, admission_->routes, share_on(route, now), far_pin);
+    latest.stats = route.channel->stats_of(route);
+    if (latest.stats && std::exchange(counted_in_, latest.stats.get()) != latest.stats.get())
+        latest.stats->count_request(now);
+    if (next_route() != nullptr) alarm_.start_at(now + (request.deadline - now) / 2);
+    return latest.attempt;
+}
+
+void Job::recall() {
+    sent_before_recall_ = was_sent();
+    tries_.remove_if([](Try& each) {
+        if (each.attempt.state() != Attempt::State::queued) return false;
+        each.attempt.route.channel->withdraw(each.attempt);
+        return true;
+    });
+    if (state_ == State::attempting && !is_on_the_wire()) state_ = State::held;
+}
+
+std::shared_ptr<UnitStats> Job::take_stats(const Attempt& attempt) {
+    return std::move(
+        std::ranges::find(tries_, &attempt, [](const Try& each) { return &each.attempt; })->stats);
 }
 
 void Job::linger(TimePoint until) {
@@ -47,7 +126,6 @@ void Job::linger(TimePoint until) {
 void Job::abandon() {
     if (answer_ == Answer::awaited) answer_ = Answer::unwanted;
     callback_ = {};
-    if (!is_on_the_wire()) stats_.reset();  // no fault of the unit's
 }
 
 Callback Job::give_answer() {
@@ -58,6 +136,7 @@ Callback Job::give_answer() {
 
 void Job::finish() {
     state_ = State::done;
+    let_caches_serve();
     alarm_.stop();
 }
 

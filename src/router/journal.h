@@ -11,7 +11,8 @@ class Journal {
 public:
     explicit Journal(ChannelContext& context) : context_(context) {}
 
-    void record(const Job& job, const Result& result);
+    /// `route` is the one that the result is of; null if the job was not admitted.
+    void record(const Job& job, const Route* route, const Result& result);
 
 private:
     ChannelContext& context_;

@@ -18,7 +18,8 @@ enum class Step : std::uint8_t {
     linger,     ///< answer, but hold the origin's later requests for as long as this one may still arrive
     retry,      ///< on the same route, as one of the link's `retries`
     reconnect,  ///< on the same route, once, whatever `retries` says
-    fail_over,  ///< to Job::stand_in()
+    fail_over,  ///< to Job::next_route()
+    wait,       ///< for another attempt of the same read, which is still under way
 };
 
 /// For the attempt of a job. It changes nothing.

@@ -1,5 +1,7 @@
 #include "router/origin.h"
 
+#include <algorithm>
+
 #include "router/channel.h"
 
 namespace coilgate::router {
@@ -33,10 +35,12 @@ bool Sequencer::held(const Job& job) const {
 
 void Sequencer::claim(const Job& job) {
     if (!job.request.writes()) return;
-    if (resolving(job)) return unresolved_ports_[job.request.target.port].add(job.request.unit);
+    if (resolving(job)) return unresolved_ports_[job.target().port].add(job.request.unit);
     for (const Route* route = &job.admission()->first; route != nullptr; route = route->failover) {
         channels_[route->channel.get()].add(route->physical);
     }
+    // After a reload, what is on the wire may lie on none of those routes.
+    if (const Attempt* attempt = job.attempt()) channels_[attempt->route.channel.get()].add(attempt->unit);
 }
 
 bool Sequencer::admit(Job& job) {
@@ -46,6 +50,8 @@ bool Sequencer::admit(Job& job) {
     claim(job);
     return free;
 }
+
+void Sequencer::enlist(Job& job) { job.in_sequencer_ = jobs_.insert(jobs_.end(), &job); }
 
 bool Sequencer::forget(Job& job) {
     if (!job.in_sequencer_) return false;
@@ -62,13 +68,29 @@ std::vector<Job*> Sequencer::release() {
         Job& job = **next++;
         const bool goes = job.state() == Job::State::held && !held(job);
         if (goes) free.push_back(&job);
-        if (goes && !may_change_channel(job)) {
+        // A read on the wire stays for as long as it would pass a write by failing over.
+        const bool stays = job.request.writes() ? !goes || may_change_channel(job) : held(job);
+        if (!stays) {
             forget(job);
         } else {
             claim(job);
         }
     }
     return free;
+}
+
+void Trail::add(const Attempt& attempt) {
+    const auto unit = attempt.writes() ? std::nullopt : std::optional(attempt.unit);
+    std::uint64_t& latest = latest_[{attempt.route.channel->settings().address(), unit}];
+    latest = std::max(latest, attempt.job->ticket);
+}
+
+bool Trail::has_overtaken(const Job& write, const Route& route) const {
+    const auto is_later = [&](std::optional<modbus::UnitId> unit) {
+        const auto found = latest_.find({route.channel->settings().address(), unit});
+        return found != latest_.end() && found->second > write.ticket;
+    };
+    return is_later(std::nullopt) || is_later(route.physical);
 }
 
 }  // namespace coilgate::router

@@ -20,6 +20,9 @@ void Queue::add(Attempt& attempt, std::uint64_t epoch, bool front) {
     Lane& lane = *slot->second;
     attempt.seat_.in_lane =
         lane.attempts.insert(front ? lane.attempts.begin() : lane.attempts.end(), &attempt);
+    auto turn = std::ranges::find(lane.turns, attempt.unit, &Turn::unit);
+    if (turn == lane.turns.end()) turn = lane.turns.insert(turn, {attempt.unit});
+    ++turn->attempts;
     ++size_;
     if (attempt.request.purpose == Purpose::poll) ++polls_;
     if (attempt.writes()) {
@@ -35,6 +38,8 @@ void Queue::remove(Attempt& attempt) {
     const auto slot = lane_of_.find(attempt.origin);
     Lane& lane = *slot->second;
     lane.attempts.erase(attempt.seat_.in_lane);
+    const auto turn = std::ranges::find(lane.turns, attempt.unit, &Turn::unit);
+    if (--turn->attempts == 0) lane.turns.erase(turn);
     --size_;
     if (attempt.request.purpose == Purpose::poll && --polls_ == 0) since_poll_ = 0;
     if (attempt.writes()) --lane.writes;
@@ -45,23 +50,38 @@ void Queue::remove(Attempt& attempt) {
     lane_of_.erase(slot);
 }
 
+/// Of each unit only the first attempt that may be sent counts, so one unit's order stays.
+Attempt* Queue::next_in(const Lane& lane, TimePoint now) {
+    Attempt* best = nullptr;
+    auto best_turn = lane.turns.end();
+    bool passed_any_unit = false;
+    WritesAhead ahead;
+    for (Attempt* attempt : lane.attempts) {
+        // The timer of an attempt past its deadline is due, but the link's may have come first.
+        const bool ready = attempt->state() == Attempt::State::queued && now < attempt->deadline &&
+                           !attempt->device().blocked(now) && !attempt->device().reserved_against(*attempt);
+        // A write does not pass a read that may be for the same device under another ID.
+        const bool overtakes =
+            best != nullptr && attempt->writes() && (passed_any_unit || may_be_any(attempt->unit));
+        if (ready && !overtakes && !ahead.hold(attempt->writes(), attempt->unit)) {
+            const auto turn = std::ranges::find(lane.turns.begin(), best_turn, attempt->unit, &Turn::unit);
+            if (turn != best_turn) best = attempt;
+            if ((best_turn = turn) == lane.turns.begin()) break;
+            passed_any_unit = passed_any_unit || may_be_any(attempt->unit);
+        }
+        if (attempt->writes()) ahead.add(attempt->unit);
+    }
+    return best;
+}
+
 Attempt* Queue::next(TimePoint now) const {
     const bool polls_due = since_poll_ >= requests_per_poll;
     Attempt* fallback = nullptr;
     for (const Lane& lane : lanes_) {
-        WritesAhead ahead;
-        for (Attempt* attempt : lane.attempts) {
-            // The timer of an attempt past its deadline is due, but the link's may have come first.
-            const bool ready = attempt->state() == Attempt::State::queued && now < attempt->deadline &&
-                               !attempt->device().blocked(now) &&
-                               !attempt->device().reserved_against(*attempt);
-            if (ready && !ahead.hold(attempt->writes(), attempt->unit)) {
-                if ((attempt->request.purpose == Purpose::poll) == polls_due) return attempt;
-                if (fallback == nullptr) fallback = attempt;
-                break;
-            }
-            if (attempt->writes()) ahead.add(attempt->unit);
-        }
+        Attempt* attempt = next_in(lane, now);
+        if (attempt == nullptr) continue;
+        if ((attempt->request.purpose == Purpose::poll) == polls_due) return attempt;
+        if (fallback == nullptr) fallback = attempt;
     }
     return fallback;
 }
@@ -77,7 +97,10 @@ bool Queue::behind_own_write(const Attempt& attempt) const {
 }
 
 void Queue::take(Attempt& attempt, TimePoint now) {
-    lanes_.splice(lanes_.end(), lanes_, lane_of_.at(attempt.origin));
+    const Lanes::iterator lane = lane_of_.at(attempt.origin);
+    lanes_.splice(lanes_.end(), lanes_, lane);
+    const auto turn = std::ranges::find(lane->turns, attempt.unit, &Turn::unit);
+    std::rotate(turn, turn + 1, lane->turns.end());
     since_poll_ = attempt.request.purpose != Purpose::poll && polls_ > 0
                       ? std::min(since_poll_ + 1, requests_per_poll)
                       : 0;

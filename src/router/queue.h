@@ -1,4 +1,5 @@
-// The requests that wait for one link: a lane for each origin, served in turn.
+// The requests that wait for one link: a lane for each origin, served in turn. Within a lane, units take
+// turns.
 #pragma once
 
 #include <list>
@@ -30,18 +31,26 @@ public:
     /// place until it is removed.
     void take(Attempt& attempt, TimePoint now);
 
+    /// Whether a queued read waits for an earlier write of its origin.
+    bool behind_own_write(const Attempt& attempt) const;
+
     /// The attempts that are queued, each origin's in order.
     std::vector<Attempt*> waiting() const;
     bool empty() const { return size_ == 0; }
 
 private:
+    struct Turn {
+        modbus::UnitId unit{};
+        std::size_t attempts = 0;
+    };
     struct Lane {
+        std::vector<Turn> turns;  // of the units that it has attempts for; the next to be served first
         std::list<Attempt*> attempts;
         std::size_t writes = 0;
     };
     using Lanes = std::list<Lane>;
 
-    bool behind_own_write(const Attempt& attempt) const;
+    static Attempt* next_in(const Lane& lane, TimePoint now);
 
     Lanes lanes_;  // the next to be served first
     std::map<const Origin*, Lanes::iterator> lane_of_;

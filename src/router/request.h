@@ -49,11 +49,19 @@ struct Request {
     Purpose purpose = Purpose::request;
     /// The logical ID, among the unit and its stand-ins, that must take it.
     std::optional<modbus::UnitId> pin;
+    /// The same for the far gateway, if its link relays it.
+    std::optional<modbus::UnitId> far_pin;
     /// It has come from another gateway, and takes no link that relays. So gateways that point at each other
     /// cannot loop.
     bool relayed = false;
 
     bool writes() const { return !modbus::is_read(pdu.function()); }
+};
+
+/// What the configuration says about the requests of one door.
+struct Terms {
+    rules::Action policy = rules::Action::deny;
+    std::optional<Target> target;  ///< nothing if each request has its own
 };
 
 enum class Failure : std::uint8_t {
@@ -84,8 +92,8 @@ struct Result {
     bool offline = false;                   ///< it was turned away, and the failure is the unit's last
     bool unsent = false;                    ///< no device has been sent the request
     std::optional<RelayError> relay_error;  ///< if the far gateway itself has said so
-    modbus::UnitId
-        served_by{};  ///< the logical ID that it last went to; from a link, the one at the far gateway
+    modbus::UnitId served_by{};             ///< the logical ID that has answered, or that it last went to
+    std::optional<modbus::UnitId> served_beyond;  ///< the same at the far gateway, if its link relays it
 
     bool succeeded() const { return failure == Failure::none && !pdu.exception(); }
     /// Whether the device was out of reach, as opposed to answering or never being asked.

@@ -1,5 +1,10 @@
 #include "router/router.h"
 
+#include <algorithm>
+#include <cerrno>
+#include <set>
+
+#include "base/text.h"
 #include "modbus/request.h"
 #include "router/write_watch.h"
 
@@ -7,6 +12,21 @@ namespace coilgate::router {
 namespace {
 
 Result shutting_down() { return {Failure::stopping, "the gateway is stopping"}; }
+
+/// For a job that has no route left to try.
+Result dead_end(const Job& job) {
+    const Admission& admission = *job.admission();
+    const config::Link& link = *(admission.pinned ? *admission.pinned : admission.first).link;
+    if (admission.overtaken.any() && !job.was_sent())
+        return {Failure::unreachable, "a reload has moved it to where a later request has gone already"};
+    if (job.attempt() != nullptr)
+        return {job.was_sent() ? Failure::lost : Failure::unreachable, "a reload has removed its stand-in"};
+    if (!link.enabled)
+        return {Failure::unreachable, fmt::format("link {} is switched off", quote(link.name)), EHOSTUNREACH};
+    return {.failure = Failure::unreachable,
+            .detail = fmt::format("a request from a {} is not passed to another", link.traits().name),
+            .relay_error = RelayError::no_such_unit};
+}
 
 }  // namespace
 
@@ -27,12 +47,28 @@ Router::~Router() { routes_.close(shutting_down()); }
 void Router::configure(const config::Config& config) {
     context_.diagnostics.enabled = config.gateway.diagnostics;
     gate_.configure(config.rules);
+    // Before, so that a link that closes fails only what is on its wire; after, for what that has queued
+    // anew.
+    for (Job& job : jobs_) job.recall();
+    reloading_ = true;
     routes_.configure(config);
-    for (auto next = jobs_.begin(); next != jobs_.end();) {
-        Job& job = *next++;
-        if (!job.admission() || job.answer() == Job::Answer::given || job.is_on_the_wire()) continue;
-        if (const auto refusal = objection(*job.attempt())) end(job, *refusal);
+    reloading_ = false;
+    for (Job& job : jobs_) {
+        job.recall();
+        if (job.origin->writes > 0 && job.is_on_the_wire()) job.origin->trail.add(*job.attempt());
     }
+
+    for (auto next = jobs_.begin(); next != jobs_.end();) review(*next++);
+    for (Job& job : jobs_) job.origin->sequencer.forget(job);
+    for (Job& job : jobs_) job.origin->sequencer.enlist(job);
+    std::vector<Job*> free;
+    std::set<const Origin*> released;
+    for (Job& job : jobs_) {
+        if (released.insert(job.origin.get()).second)
+            std::ranges::copy(job.origin->sequencer.release(), std::back_inserter(free));
+    }
+    std::ranges::sort(free, {}, &Job::ticket);
+    for (Job* job : free) dispatch(*job);
 }
 
 void Router::stop(Duration grace, std::function<void()> stopped) {
@@ -47,6 +83,7 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
                                   std::move(callback));
     job.in_router_ = std::prev(jobs_.end());
     ++origin->jobs;
+    if (job.request.writes()) ++origin->writes;
 
     const Request& asked = job.request;
     if (const auto fault = modbus::malformed(asked.pdu)) {
@@ -63,12 +100,16 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
     } else {
         locate(job);
     }
-    if (job.state() != Job::State::done && origin->sequencer.admit(job)) dispatch(job);
+    if (job.state() != Job::State::done && origin->sequencer.admit(job)) dispatch(job, true);
     return job.ticket;
 }
 
 void Router::disturb_watches(const Job& job) {
-    for (WriteWatch* watch : watches_) watch->notice(job.admission()->first, job.request.pdu);
+    for (WriteWatch* watch : watches_) {
+        watch->notice(job.admission()->first, job.request.pdu);
+        // After a reload, what is on the wire may lie on none of those routes.
+        if (job.attempt() != nullptr) watch->notice(job.attempt()->route, job.request.pdu);
+    }
 }
 
 void Router::withdraw(const Origin& origin, const Result& result) {
@@ -86,91 +127,114 @@ void Router::reserve(Origin& origin, const Route* route) {
     route->channel->reserve(*route, origin);
 }
 
-void Router::dispatch(Job& job) {
-    Attempt& attempt = *job.attempt();
-    const Route& route = attempt.route;
-    if (!route.is_open_to(job.request)) {
-        job.start_attempt(nullptr);
-        return returned(attempt, {.failure = Failure::unreachable,
-                                  .detail = fmt::format("a request from a {} is not passed to another",
-                                                        route.link->traits().name),
-                                  .relay_error = RelayError::no_such_unit});
+void Router::dispatch(Job& job, bool just_judged) {
+    const Route* route = job.next_route();
+    if (route == nullptr) return end(job, dead_end(job));
+    if (!just_judged || route != &job.admission()->first) {
+        const auto refusal = objection(job, *route);
+        // A read that is still under way on its primary may yet be answered there.
+        if (refusal && job.attempt() != nullptr && job.attempt()->is_under_way()) return;
+        if (refusal) return end(job, *refusal);
     }
-    job.start_attempt(route.channel->stats_of(route));
-    if (job.stats_) job.stats_->count_request(context_.clock.now());
-    if (job.stand_in() != nullptr) {
-        const TimePoint now = context_.clock.now();
-        job.alarm_.start_at(now + (job.request.deadline - now) / 2);
-    }
-    if (job.request.purpose == Purpose::reserve) reserve(*job.origin, &route);
-    route.channel->submit(attempt);
+    Attempt& attempt = job.start_attempt(*route, context_.clock.now());
+    if (job.request.purpose == Purpose::reserve) reserve(*job.origin, route);
+    route->channel->submit(attempt);
 }
 
 void Router::alarm(Job& job) {
-    if (job.state() == Job::State::lingering) return end(job, {Failure::lost});
-    Attempt* attempt = job.attempt();
-    const bool awaits_link = job.is_queued() && attempt->route.channel->connecting();
-    if (context_.clock.now() >= job.request.deadline) {
-        if (awaits_link && !job.was_sent()) return end(job, attempt->route.channel->still_connecting());
-        return end(job, {Failure::timeout, job.was_sent() ? "no reply came before the deadline"
-                                                          : "the deadline passed before it could be sent"});
-    }
-    // Half the time is up. A host that is switched off takes longer than that to be found unreachable.
+    if (job.state() == Job::State::lingering) return end(job, {Failure::lost}, job.attempt());
+    const TimePoint now = context_.clock.now();
+    if (now < job.request.deadline) return leave_time_for_stand_in(job, now);
+    const Attempt* attempt = job.attempt();
+    if (attempt != nullptr && attempt->state() == Attempt::State::queued && !job.was_sent() &&
+        attempt->route.channel->connecting())
+        return end(job, attempt->route.channel->still_connecting());
+    end(job, {Failure::timeout, job.was_sent() ? "no reply came before the deadline"
+                                               : "the deadline passed before it could be sent"});
+}
+
+/// Called when half of an attempt's time is up, and again when its share of the time ends.
+void Router::leave_time_for_stand_in(Job& job, TimePoint now) {
     job.alarm_.start_at(job.request.deadline);
-    if (!awaits_link || job.stand_in() == nullptr) return;
-    attempt->route.channel->withdraw(*attempt);
-    returned(*attempt, attempt->route.channel->still_connecting());
+    Attempt* attempt = job.attempt();
+    if (attempt == nullptr || !attempt->is_under_way() || job.next_route() == nullptr) return;
+    Channel& channel = *attempt->route.channel;
+    const bool queued = attempt->state() == Attempt::State::queued;
+    const auto give_up = [&](const Result& result) {
+        channel.withdraw(*attempt);
+        returned(*attempt, result);
+    };
+    // A host that is switched off takes longer than that to be found unreachable.
+    if (queued && channel.connecting()) return give_up(channel.still_connecting());
+    if (now < attempt->share.end) return job.alarm_.start_at(attempt->share.end);
+    if (job.answer() != Job::Answer::awaited) return;
+    if (job.in_sequencer_ || (queued && channel.is_behind_own_write(*attempt))) {
+        // The stand-in may be the same device, and the read must see that write.
+        const Duration left = job.request.deadline - now;
+        return job.alarm_.start(left > 20ms ? left / 2 : left);
+    }
+    if (attempt->share.gives_way)
+        return queued ? give_up({Failure::timeout, "its turn did not come in time"}) : void();
+    // The first attempt goes on, so a slow primary is not taken for a dead one, and may still be the first to
+    // answer.
+    if (const auto& stats = job.tries_.back().stats) ++stats->counters.failovers;
+    dispatch(job);
 }
 
 void Router::returned(Attempt& attempt, const Result& result) {
     Job& job = *attempt.job;
-    switch (next_step(attempt, result, Ending::left_channel, context_.clock.now())) {
-    case Step::fail_over: return fail_over(job, result);
+    const Step step = next_step(attempt, result, Ending::left_channel, context_.clock.now());
+    const bool beside_a_write = job.origin->writes > (attempt.writes() ? 1U : 0U);
+    if (beside_a_write && (result.cached || attempt.delivery() == Attempt::Delivery::possible))
+        job.origin->trail.add(attempt);
+    count(attempt, result, step == Step::fail_over);
+    switch (step) {
+    case Step::fail_over:
+        // The reload, or else the sequencer, then lets it go on.
+        if (reloading_ || (job.in_sequencer_ && !attempt.writes()))
+            return job.is_on_the_wire() ? void() : job.hold();
+        return dispatch(job);
+    case Step::wait: return;
     case Step::linger:
-        answer(job, result);
+        answer(job, result, &attempt);
         return job.linger(std::min(attempt.deadline, attempt.sent_at() + attempt.wait));
-    default: return end(job, result);
+    default: return end(job, result, &attempt);
     }
 }
 
-void Router::fail_over(Job& job, const Result& result) {
-    if (job.stats_) ++job.stats_->counters.failovers;
-    count(job, result);
-    job.aim_at(*job.stand_in(), std::nullopt);
-    if (const auto refusal = objection(*job.attempt())) return end(job, *refusal);
-    dispatch(job);
-}
-
-void Router::answer(Job& job, const Result& result) {
+void Router::answer(Job& job, const Result& result, const Attempt* by) {
     if (job.answer() == Job::Answer::given) return;
-    count(job, result);
-    journal_.record(job, result);
+    if (by == nullptr) {
+        by = job.attempt();
+        // It is no fault of the unit's if the master has gone.
+        if (by != nullptr && job.answer() == Job::Answer::awaited) count(*by, result);
+    }
+    const Route* route = by != nullptr ? &by->route : job.admission() ? &job.admission()->first : nullptr;
+    journal_.record(job, route, result);
     if (Callback callback = job.give_answer()) {
         Result& delivered =
             deliveries_.emplace_back(Delivery{job.origin, job.ticket, std::move(callback), result}).result;
         delivered.unsent = !job.was_sent();
-        delivered.served_by = job.attempt() != nullptr ? job.attempt()->route.logical : modbus::UnitId{};
+        delivered.served_by = route != nullptr ? route->logical : modbus::UnitId{};
     }
     settle_timer_.soon();
 }
 
-void Router::end(Job& job, const Result& result) {
-    answer(job, result);
+void Router::end(Job& job, const Result& result, const Attempt* by) {
+    if (job.state() == Job::State::done) return;  // two of its attempts have left a channel together
+    answer(job, result, by);
+    job.recall();
     if (job.is_on_the_wire()) return;
-    if (job.is_queued()) job.attempt()->route.channel->withdraw(*job.attempt());
-    if (job.admission() && job.request.writes()) {
-        for (const Route* each = &job.admission()->first; each != nullptr; each = each->failover)
-            each->channel->write_ends(each->physical);
-        if (job.was_sent()) disturb_watches(job);
-    }
+    if (job.request.writes() && job.was_sent()) disturb_watches(job);
     const Purpose purpose = job.request.purpose;
     if (result.succeeded() && (purpose == Purpose::reserve || purpose == Purpose::checked_write)) {
-        job.origin->pinned = job.attempt()->route.device();
-        job.origin->pinned_at_relay = result.served_by;
+        job.origin->pinned = by->route.device();
+        job.origin->pinned_at_relay = result.served_beyond;
     }
     if (job.origin->sequencer.forget(job)) release_later(job.origin);
     job.finish();
     --job.origin->jobs;
+    if (job.request.writes() && --job.origin->writes == 0) job.origin->trail.clear();
     ended_.splice(ended_.end(), jobs_, job.in_router_);
     settle_timer_.soon();
 }
@@ -182,7 +246,7 @@ void Router::cancel(Origin& origin, std::optional<std::uint64_t> ticket) {
         if (job.origin.get() != &origin || (ticket && job.ticket != ticket)) continue;
         job.abandon();
         // The outcome of what is on the wire is still worth its line in the log.
-        if (!job.is_on_the_wire()) end(job, {Failure::timeout, "its master has gone or moved on"});
+        job.is_on_the_wire() ? job.recall() : end(job, {Failure::timeout, "its master has gone or moved on"});
     }
     for (Delivery& delivery : deliveries_) {
         if (delivery.origin.get() == &origin && (!ticket || delivery.ticket == ticket))
@@ -200,10 +264,7 @@ void Router::release_later(const std::shared_ptr<Origin>& origin) {
 void Router::settle() {
     for (const auto& origin : std::exchange(to_release_, {})) {
         origin->release_due = false;
-        for (Job* job : origin->sequencer.release()) {
-            const auto refusal = objection(*job->attempt());
-            refusal ? end(*job, *refusal) : dispatch(*job);
-        }
+        for (Job* job : origin->sequencer.release()) dispatch(*job);
     }
     for (std::size_t count = deliveries_.size(); count > 0; --count) {
         const Callback callback = std::exchange(deliveries_.front().callback, {});
@@ -214,10 +275,10 @@ void Router::settle() {
     if (stopped_ && jobs_.empty() && deliveries_.empty()) std::exchange(stopped_, {})();
 }
 
-void Router::count(Job& job, const Result& result) {
-    const auto stats = std::move(job.stats_);
+void Router::count(const Attempt& attempt, const Result& result, bool fails_over) {
+    const auto stats = attempt.job->take_stats(attempt);
     if (!stats) return;
-    const Attempt& attempt = *job.attempt();
+    if (fails_over) ++stats->counters.failovers;
     stats->count_result(!attempt.writes(), result, context_.clock.now());
     const bool only_queued = result.failure == Failure::timeout &&
                              attempt.delivery() != Attempt::Delivery::possible && !result.relay_error;

@@ -23,8 +23,8 @@ public:
     Router(Clock& clock, Network& network);
     ~Router();
 
-    /// Requests that are under way keep their routes. Those that are still queued must pass the new deny
-    /// rules.
+    /// What is on the wire goes on. Every other request, and every further attempt, is judged and routed
+    /// anew.
     void configure(const config::Config& config);
 
     /// Refuses new requests, fails those that remain after `grace`, and calls `stopped` when all are
@@ -55,24 +55,31 @@ private:
     void name_resolved(const std::string& name, const HostNames::Answer& answer);
     bool admit_host(Job& job, const HostNames::Answer& answer);
     bool admit(Job& job, std::optional<Route> route, std::optional<Endpoint> named = {});
-    bool follow_pin(Job& job);
-    std::optional<Result> objection(const Attempt& attempt) override;
+    std::optional<Result> bind(Job& job, Route route, std::optional<Endpoint> named);
+    void review(Job& job);
+    std::optional<Result> objection(const Job& job, const Route& route);
+    std::optional<Result> objection(const Attempt& attempt) override {
+        return objection(*attempt.job, attempt.route);
+    }
 
     void disturb_watches(const Job& job);
     void withdraw(const Origin& origin, const Result& result);
     /// Gives up the origin's reservation, and makes a new one unless `route` is null.
     static void reserve(Origin& origin, const Route* route);
-    void dispatch(Job& job);
+    /// Starts the job's next attempt. The rules are asked again unless they have `just_judged` its first
+    /// route.
+    void dispatch(Job& job, bool just_judged = false);
     void alarm(Job& job);
     void returned(Attempt& attempt, const Result& result) override;
-    void fail_over(Job& job, const Result& result);
+    void leave_time_for_stand_in(Job& job, TimePoint now);
 
-    void answer(Job& job, const Result& result);
+    /// `by` is the attempt that has brought the result, if one has.
+    void answer(Job& job, const Result& result, const Attempt* by);
     /// Answers the job unless that is done, and takes it out of the core unless it is on the wire.
-    void end(Job& job, const Result& result);
+    void end(Job& job, const Result& result, const Attempt* by = nullptr);
     void release_later(const std::shared_ptr<Origin>& origin);
     void settle();
-    void count(Job& job, const Result& result);
+    void count(const Attempt& attempt, const Result& result, bool fails_over = false);
 
     ChannelContext context_;
     Routes routes_{context_};
@@ -87,6 +94,7 @@ private:
     std::vector<std::shared_ptr<Origin>> to_release_;
     Timer settle_timer_;
     Timer grace_timer_;
+    bool reloading_ = false;
     bool stopping_ = false;
     std::function<void()> stopped_;
     Journal journal_{context_};

@@ -1,5 +1,7 @@
 #include "router/routes.h"
 
+#include "base/format.h"
+
 namespace coilgate::router {
 namespace {
 
@@ -44,6 +46,29 @@ void Routes::add_link(Table& table, const config::Link& link) {
     if (!address) table.by_host_name.push_back(&route);
 }
 
+// A link that is switched off still says where its device is, for the deny rules that name it.
+void Routes::add_switched_off(Table& table, const config::SwitchedOff& off) {
+    table.off_links = off.links;
+    for (const config::Link& link : table.off_links) {
+        const auto shared = table.channels.find(link.identity);
+        table.off_by_name[link.name] = {.channel = shared != table.channels.end()
+                                                       ? shared->second
+                                                       : std::make_shared<Channel>(context_, link),
+                                        .link = &link};
+    }
+    for (const config::Unit& unit : off.units) {
+        if (unit.link.empty()) {
+            table.off_units.insert(unit.logical);
+            continue;
+        }
+        Route& route = table.units[unit.logical] = table.off_by_name.at(unit.link);
+        route.physical = unit.physical;
+        route.logical = unit.logical;
+        route.failover_writes = unit.failover_writes;
+        if (unit.failover) route.failover = &table.units.at(*unit.failover);
+    }
+}
+
 void Routes::configure(const config::Config& config) {
     auto table = std::make_shared<Table>();
     table->links = config.links;
@@ -66,6 +91,7 @@ void Routes::configure(const config::Config& config) {
     for (const config::Unit& unit : config.units) {
         if (unit.failover) table->units.at(unit.logical).failover = &table->units.at(*unit.failover);
     }
+    add_switched_off(*table, config.switched_off);
     table.swap(table_);
     for (const auto& [identity, channel] : table->channels) {
         if (table_->names.contains(channel.get())) continue;
@@ -81,11 +107,12 @@ void Routes::list_units() {
         std::erase_if(channel->stats().units, [&, own = channel.get()](const auto& entry) {
             const auto route = table_->units.find(entry.first.logical);
             return entry.first.mapped &&
-                   (route == table_->units.end() || route->second.channel.get() != own ||
-                    route->second.physical != entry.first.physical);
+                   (route == table_->units.end() || !route->second.mapped ||
+                    route->second.channel.get() != own || route->second.physical != entry.first.physical);
         });
     }
     for (const auto& [logical, route] : table_->units) {
+        if (!route.mapped) continue;
         const auto stats =
             context_.diagnostics.unit(route.channel->stats(), {logical, route.physical, true}, *route.link);
         if (!stats) continue;
@@ -105,6 +132,26 @@ const Route* Routes::link(const std::string& name) const {
     return found == table_->by_name.end() ? nullptr : &found->second;
 }
 
+const Route* Routes::any_link(const std::string& name) const {
+    const auto found = table_->off_by_name.find(name);
+    return found == table_->off_by_name.end() ? link(name) : &found->second;
+}
+
+const Route* Routes::unit(modbus::UnitId logical) const {
+    const auto found = table_->units.find(logical);
+    return found == table_->units.end() ? nullptr : &found->second;
+}
+
+bool Routes::maps(modbus::UnitId logical) const {
+    const Route* route = unit(logical);
+    return route != nullptr && (route->link->enabled || route->failover != nullptr);
+}
+
+std::string Routes::why_none(modbus::UnitId logical) const {
+    if (table_->off_units.contains(logical)) return fmt::format("unit {} is switched off", number(logical));
+    return fmt::format("no unit has the logical ID {}", number(logical));
+}
+
 std::span<const std::string> Routes::names(const Channel* channel) const {
     const auto found = table_->names.find(channel);
     if (found == table_->names.end()) return {};
@@ -115,6 +162,7 @@ std::optional<Route> Routes::find(const Target& target, modbus::UnitId unit) con
     if (target.kind == Target::units) {
         if (const auto mapped = table_->units.find(unit); mapped != table_->units.end())
             return mapped->second;
+        if (table_->off_units.contains(unit)) return std::nullopt;
     }
     const Route* route = link(target.name);
     return route != nullptr ? std::optional(to_unit(*route, unit)) : std::nullopt;

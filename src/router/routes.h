@@ -4,6 +4,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -36,9 +37,15 @@ public:
 
     /// Null if there is none.
     const Route* link(const std::string& name) const;
+    /// The same, among those that are switched off too.
+    const Route* any_link(const std::string& name) const;
+    /// Null if it is not mapped.
+    const Route* unit(modbus::UnitId logical) const;
+    /// Why find() has no route for that logical ID.
+    std::string why_none(modbus::UnitId logical) const;
     /// The names of the links that make up a channel.
     std::span<const std::string> names(const Channel* channel) const;
-    bool maps(modbus::UnitId logical) const { return table_->units.contains(logical); }
+    bool maps(modbus::UnitId logical) const;
 
 private:
     struct Table {
@@ -50,10 +57,15 @@ private:
         std::map<const Channel*, std::vector<std::string>> names;
         std::map<Endpoint, const Route*> by_address;
         std::vector<const Route*> by_host_name;
+        // Switched off:
+        std::vector<config::Link> off_links;
+        std::map<std::string, Route> off_by_name;
+        std::set<modbus::UnitId> off_units;  // by their own sections
     };
 
     std::shared_ptr<Channel> channel_before(const config::Link& link) const;
     void add_link(Table& table, const config::Link& link);
+    void add_switched_off(Table& table, const config::SwitchedOff& off);
     void list_units();
     const Route* link_to(const Endpoint& host) const;
     void close_idle_hosts(TimePoint unused_since);

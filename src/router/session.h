@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <vector>
 
 #include "base/pinned.h"
 #include "router/request.h"
@@ -17,7 +18,8 @@ class Session : Pinned {
 public:
     using Ticket = std::uint64_t;
 
-    Session(Router& router, rules::Caller caller);
+    /// After a reload, `terms` replace what the requests that are not sent yet have brought along.
+    Session(Router& router, rules::Caller caller, std::function<Terms()> terms = {});
     ~Session();
 
     /// `callback` is called exactly once, and never within this call. It may destroy the session.
@@ -26,8 +28,13 @@ public:
     void cancel(Ticket ticket);
     /// Its requests that are not on the wire end with this result.
     void withdraw(const Result& result);
-    /// Whether a `unit` section has that logical ID.
+    /// Whether a `unit` section leads somewhere from that logical ID.
     bool maps(modbus::UnitId logical) const;
+    /// The unit itself, and then its stand-ins in their order. Empty if it is not mapped.
+    std::vector<modbus::UnitId> stand_ins(modbus::UnitId logical) const;
+    bool is_offline(modbus::UnitId logical) const;
+    /// Whether it lies behind another gateway, whose other masters cannot be seen from here.
+    bool relays(modbus::UnitId logical) const;
 
 private:
     Router& router_;

@@ -24,7 +24,8 @@ void WriteWatch::notice(const Route& first, const modbus::Pdu& write) {
     for (const Route* mine = own ? &*own : nullptr; mine != nullptr; mine = mine->failover) {
         for (const Route* theirs = &first; theirs != nullptr; theirs = theirs->failover) {
             const bool broadcast =
-                theirs->channel == mine->channel && theirs->physical == modbus::broadcast_unit;
+                theirs->channel == mine->channel &&
+                (theirs->physical == modbus::broadcast_unit || theirs->is_any_unit() || mine->is_any_unit());
             disturbed_ = disturbed_ || broadcast || theirs->reaches(*mine);
         }
     }

@@ -31,7 +31,11 @@ public:
 
 protected:
     Server(const Context& context, rules::Caller caller)
-        : context_(context), name_(caller.to_string()), session_(context.router, std::move(caller)) {}
+        : context_(context),
+          name_(caller.to_string()),
+          session_(context.router, std::move(caller), [&settings = context.settings] {
+              return router::Terms{settings.policy, router::Target{router::Target::units, settings.link}};
+          }) {}
 
     router::Session::Ticket submit(modbus::UnitId unit, const modbus::Pdu& pdu, TimePoint arrived,
                                    router::Callback callback) {

@@ -82,6 +82,7 @@ Site::Site(io::Loop& loop, io::Worker& worker, GatewayControl& host)
 void Site::configure(const std::optional<config::Http>& settings) {
     http_.listen(settings);
     if (settings) access_.configure(*settings);
+    policy_ = settings ? settings->policy : rules::Action::deny;
 }
 
 void Site::serve(const CallPtr& call) {
@@ -181,11 +182,12 @@ void Site::test(const CallPtr& call, const std::string& body) {
     if (const auto reason = payload::apply_not_after(order, std::chrono::system_clock::now()))
         return call->reply({.body = payload::too_late_reply(envelope, *reason) + '\n'});
     const auto session = std::make_shared<router::Session>(
-        host_.router(), rules::Caller{.door = std::string(rules::http_door), .client = call->client});
+        host_.router(), rules::Caller{.door = std::string(rules::http_door), .client = call->client},
+        [this] { return router::Terms{policy_}; });
     call->work = session;
     // Within the time that the connection may stay silent.
     const TimePoint deadline = clock_.now() + std::min<Duration>(order.timeout, 25s);
-    session->submit({order.target, order.unit, order.pdu, deadline, host_.config().http->policy},
+    session->submit({order.target, order.unit, order.pdu, deadline, policy_},
                     [call, envelope, pdu = order.pdu](const router::Result& result) {
                         call->reply({.body = payload::reply(envelope, pdu, result) + '\n'});
                     });

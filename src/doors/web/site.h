@@ -25,6 +25,7 @@ private:
 
     Clock& clock_;
     GatewayControl& host_;
+    rules::Action policy_ = rules::Action::deny;  // known here before the rest of a reload is in force
     Access access_;
     Editor editor_;
     Http http_;

@@ -48,6 +48,11 @@
  * @typedef {{now_ms: number, devices: Device[],
  *   plan: {reads: PlannedRead[], lines: {link: string, share: number}[]}}} Points
  *
+ * @typedef {{type: string, help: string, min?: number, max?: number, unit?: string, choices?: (string | number)[],
+ *   letters?: Record<string, string>, default?: string | number | boolean, default_text?: string,
+ *   default_by_link_type?: Record<string, number>, link_types?: string[], required?: boolean, needs?: string,
+ *   routing?: {member: string, always: boolean}}} Declared
+ *
  * @typedef {{version: string, host: string, read_only: boolean}} Session
  * @typedef {{path: string, message: string}} Problem
  */

@@ -6,7 +6,7 @@ using router::Failure;
 using router::RelayError;
 
 router::Result result_of(const Frame& reply) {
-    router::Result result{.unsent = reply.unsent, .served_by = reply.pin.value_or(reply.unit)};
+    router::Result result{.unsent = reply.unsent, .served_beyond = reply.pin.value_or(reply.unit)};
     const auto failed = [&](Failure failure, RelayError error, const char* detail) {
         result.failure = failure;
         result.relay_error = error;

@@ -9,21 +9,12 @@ import pytest
 
 from harness import pdus
 from harness.ports import accepts
+from harness.reload import reload
 from harness.scripted_device import ignore
 from harness.uci import ALLOW_LINKS, rule, unit
 from harness.waiting import wait_for
 
 READ = pdus.read(0)
-
-
-def reload(running, *sections):
-    """Rewrites the file, and returns whether the gateway took it."""
-    before = running.log.count("reloaded")
-    with open(running.popen.args[2], "w") as file:
-        file.write("".join(sections))
-    running.popen.send_signal(signal.SIGHUP)
-    wait_for(lambda: running.log.count("reloaded") > before, "the reload")
-    return "not reloaded" not in [line for line in running.log.splitlines() if "reloaded" in line][-1]
 
 
 @pytest.mark.parametrize("link_type", ["tcp", "rtu"])

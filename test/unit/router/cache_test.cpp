@@ -26,5 +26,18 @@ TEST_F(Core, CacheDropsItsOldestEntryWhenFull) {
     EXPECT_EQ(link().reply(value(0)), read(0));
 }
 
+TEST_F(Core, Units255And0OnTcpShareTheirWritesWithEveryOther) {
+    for (const auto& [cached, written] : {std::pair{1U, 255U}, {255U, 1U}, {0U, 1U}, {1U, 0U}}) {
+        configure(two_links + unit(cached, "a", "", 500));
+        ask(cached, read(0));
+        link().reply(value(1));
+        ask(bob, written, write(2), {Target::link, "a"});
+        link().reply(write(2));
+        ask(cached, read(0));
+        EXPECT_EQ(link().reply(value(2)), read(0)) << cached << " after " << written;
+        clock.advance(1s);
+    }
+}
+
 }  // namespace
 }  // namespace coilgate::test

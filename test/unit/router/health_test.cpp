@@ -55,6 +55,9 @@ TEST_F(Core, FailedCheckEndsTheDoubtWhateverTheLimitsOfOtherRoutes) {
 
 TEST_F(Core, RequestThatAlwaysFailsIsNotEveryProbe) {
     configure(two_links + unit(1, "a", "option offline_after 1"));
+    ask(1, read(50));
+    link().feed.unreachable(ECONNREFUSED, "refused");
+    clock.advance(60s);
     unsigned good = 0;
     for (int cycle = 0; cycle < 2; ++cycle, clock.advance(60s)) {
         ask(1, read(50));
@@ -63,6 +66,79 @@ TEST_F(Core, RequestThatAlwaysFailsIsNotEveryProbe) {
         good += link().reply(value(0)) == read(0) ? 1 : 0;
     }
     EXPECT_EQ(good, 1U);
+}
+
+TEST_F(Core, IgnoredReadShutsNoWriterOut) {
+    for (const char* option : {"", "option share_reads 0\n"}) {
+        configure("");
+        configure(fmt::format("config link a\noption host 127.0.0.1\n{}", option) + unit(1, "a"));
+        for (unsigned round = 0; round < 10; ++round, clock.advance(100ms)) {
+            for (int count = 0; count < 5; ++count) {
+                ask(alice, 1, read(999));
+                link().time_out();
+            }
+            const Results& results = ask(bob, 1, write(round));
+            link().reply(write(round));
+            EXPECT_TRUE(outcome(results).succeeded()) << option << round;
+        }
+    }
+}
+
+TEST_F(Core, UnitThatAnswersWritesIsNotOfflineForAScanOfAddressesItIgnores) {
+    configure(plain);
+    ask(bob, 1, write(1));
+    link().reply(write(1));
+    unsigned sent = 0;
+    for (unsigned address = 100; address < 120; ++address) {
+        ask(alice, 1, read(address));
+        sent += link().time_out() == read(address) ? 1 : 0;
+    }
+    EXPECT_EQ(sent, 3U);
+    EXPECT_FALSE(bob.is_offline(modbus::UnitId{1}));
+    ask(bob, 1, write(2));
+    EXPECT_EQ(link().time_out(), write(2));
+    EXPECT_TRUE(bob.is_offline(modbus::UnitId{1}));
+}
+
+TEST_F(Core, OfflinePrimaryIsProbedWithNoWrite) {
+    configure(pair);
+    for (unsigned count = 0; count < 3; ++count) {
+        ask(1, write(count, 7));
+        link().time_out();
+        clock.advance();
+    }
+    std::vector<Pdu> probes;
+    for (unsigned count = 0; count < 40; ++count, clock.advance(500ms)) {
+        const Results& results = ask(1, write(count, 7));
+        if (const Pdu probe = link().time_out(); probe.size() > 0) probes.push_back(probe);
+        EXPECT_EQ(link("b").reply(write(count, 7)), write(count, 7));
+        EXPECT_TRUE(outcome(results).succeeded());
+    }
+    EXPECT_EQ(probes, (std::vector<Pdu>{read(7), {8, 0, 0, 0xC0, 0x11}, {17}, read(7)}));
+
+    clock.advance(10s);
+    ask(1, write(50, 7));
+    link().reply(Pdu::exception_reply(8, modbus::Exception::illegal_function));
+    link("b").reply(write(50, 7));
+    clock.advance();
+    ask(1, write(51, 7));
+    EXPECT_EQ(link().reply(write(51, 7)), write(51, 7));
+}
+
+TEST_F(Core, WriteWaitsForACheckOfAPrimaryThatHasFailedOnlyOtherRequests) {
+    for (const bool alive : {true, false}) {
+        configure("");
+        configure(pair);
+        for (int count = 0; count < 3; ++count) {
+            ask(alice, 1, read(999));
+            link().time_out();
+            link("b").reply(value(0));
+        }
+        const Results& results = ask(bob, 1, write(1, 7));
+        EXPECT_EQ(alive ? link().reply(value(0)) : link().time_out(), read(7));
+        EXPECT_EQ(link(alive ? "a" : "b").reply(write(1, 7)), write(1, 7));
+        EXPECT_TRUE(outcome(results).succeeded());
+    }
 }
 
 }  // namespace

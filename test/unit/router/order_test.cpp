@@ -32,7 +32,7 @@ TEST_F(Core, WriteHoldsLaterWritesAndReadsOfItsUnitOnly) {
     EXPECT_EQ(link().reply(value(0)), read(6));
     EXPECT_EQ(link().take(), nullptr);
     link().feed.finish(*first, {.pdu = write(1)});
-    for (const Pdu& pdu : {read(0), write(2), read(5)}) EXPECT_EQ(link().reply(pdu), pdu);
+    for (const Pdu& pdu : {write(2), read(0), read(5)}) EXPECT_EQ(link().reply(pdu), pdu);
 }
 
 TEST_F(Core, ReadBehindItsOwnWriteDoesNotJoinAnothersRead) {
@@ -76,6 +76,37 @@ TEST_F(Core, WriteByNameIsNotOvertakenByOneByAddress) {
     network.lookups.at("plc.test")({ip("127.0.0.5")}, "");
     clock.advance();
     for (const Pdu& pdu : {write(1), write(2)}) EXPECT_EQ(link("127.0.0.5:502").reply(pdu), pdu);
+}
+
+TEST_F(Core, UnitsOfOneOriginTakeTurnsAndEachKeepsItsOrder) {
+    configure(plain);
+    for (unsigned address = 0; address < 50; ++address) ask(1, read(address));
+    ask(2, read(90));
+    ask(2, write(7));
+    for (const Pdu& pdu : {read(0), read(90), read(1), write(7), read(2), read(3)})
+        EXPECT_EQ(link().reply(pdu), pdu);
+}
+
+TEST_F(Core, UnitsThatAreAskedAgainAndAgainStarveNoOther) {
+    configure(plain + unit(3, "a"));
+    for (unsigned address = 0; address < 9; ++address) ask(3, read(100 + address));
+    ask(1, read(1));
+    ask(2, read(2));
+    unsigned backlog_served = 0;
+    for (int turn = 0; turn < 9; ++turn) {
+        const unsigned address = link().reply(value(0)).word(1);
+        if (address < 100) ask(address, read(address));
+        if (address >= 100) ++backlog_served;
+    }
+    EXPECT_EQ(backlog_served, 3U);
+}
+
+TEST_F(Core, WriteToUnit255PassesNoEarlierReadAndIsPassedByNoLaterOne) {
+    configure(plain);
+    const Target direct{Target::link, "a"};
+    for (const auto& [id, pdu] : {std::pair{1U, read(0)}, {1U, read(1)}, {255U, write(7)}, {2U, read(2)}})
+        ask(alice, id, pdu, direct);
+    for (const Pdu& pdu : {read(0), read(1), write(7), read(2)}) EXPECT_EQ(link().reply(pdu), pdu);
 }
 
 }  // namespace

@@ -46,7 +46,7 @@ TEST_F(Rules, BroadcastNeedsEveryUnitAllowedBeforeAFinalDeny) {
     };
     EXPECT_EQ(decide(255).verdict, Verdict::allowed);
     EXPECT_EQ(decide(247).verdict, Verdict::refused);
-    EXPECT_TRUE(decide(247).as_broadcast);
+    EXPECT_TRUE(decide(247).as_any_unit);
 }
 
 TEST_F(Rules, RateHoldsInEveryWindow) {

@@ -42,7 +42,9 @@ struct PlainRequest {
     List client, peer, role, addresses, values;
     List host, port, links;
     List routed_hosts, routed_port, routed_links;
-    List routed_units;  // physical, then logical
+    List routed_units;    // physical, then logical
+    List read_addresses;  // of function 23
+    bool routed_to_tcp = false;
 };
 
 std::string name_of(unsigned id) { return std::to_string(id); }
@@ -106,6 +108,7 @@ public:
             if (one_in(2)) {
                 request.routed_hosts = {below(host_count), below(host_count)};
                 request.routed_port = {ports[1 + below(2)]};
+                request.routed_to_tcp = one_in(2);
             }
         }
         add_pdu(request);
@@ -183,7 +186,10 @@ private:
             pdu.add_byte(low_byte(bits));
             break;
         }
-        case 23: counted_span(); [[fallthrough]];
+        case 23:
+            counted_span();
+            request.read_addresses = request.addresses;
+            [[fallthrough]];
         case 16: {
             const unsigned count = counted_span();
             pdu.add_byte(low_byte(2 * count));
@@ -259,16 +265,21 @@ public:
         const std::size_t rule = first_match(request);
         if (denies(rule)) return {Verdict::refused, rule};
         if (rule == no_rule && policy == Action::deny) return {Verdict::refused};
-        if (writes(request) && (request.routed_units.empty() ? request.unit : request.routed_units[0]) == 0) {
-            std::size_t earliest = no_rule;
-            PlainRequest single = request;
-            single.routed_units.clear();
-            // No rule names the last of these units, so it stands for all the rest.
-            for (single.unit = 1; single.unit <= unit_count; ++single.unit) {
-                if (const std::size_t other = first_match(single); denies(other))
-                    earliest = std::min(earliest, other);
+        if (const std::size_t other = denial_of_some_unit(request); other != no_rule)
+            return {Verdict::refused, other, true};
+        if (request.function == 23) {
+            PlainRequest read = request;
+            read.function = 3;
+            read.addresses = request.read_addresses;
+            read.values.clear();
+            for (std::size_t index = 0; index < rules_.size(); ++index) {
+                if (!matches(rules_[index], read) || (denies(index) && matches(rules_[index], request)))
+                    continue;
+                if (denies(index)) return {Verdict::refused, index};
+                break;
             }
-            if (earliest != no_rule) return {Verdict::refused, earliest, true};
+            if (const std::size_t other = denial_of_some_unit(read); other != no_rule)
+                return {Verdict::refused, other, true};
         }
         return {Verdict::allowed, rule == no_rule ? std::nullopt : std::optional(rule)};
     }
@@ -293,8 +304,25 @@ public:
 private:
     bool denies(std::size_t rule) const { return rule != no_rule && rules_[rule].deny; }
 
-    std::size_t first_match(const PlainRequest& request) const {
+    std::size_t denial_of_some_unit(const PlainRequest& request) const {
+        if ((request.routed_units.empty() ? request.unit : request.routed_units[0]) != 0) return no_rule;
+        if (!writes(request) && !request.routed_to_tcp) return no_rule;
+        std::size_t earliest = no_rule;
+        PlainRequest single = request;
+        single.routed_units.clear();
+        // No rule names the last of these units, so it stands for all the rest.
+        for (single.unit = 1; single.unit <= unit_count; ++single.unit) {
+            if (const std::size_t other = first_match(single, !writes(request)); denies(other))
+                earliest = std::min(earliest, other);
+        }
+        return earliest;
+    }
+
+    std::size_t first_match(const PlainRequest& request, bool denials_need_a_place = false) const {
         for (std::size_t index = 0; index < rules_.size(); ++index) {
+            if (denials_need_a_place && denies(index) && rules_[index].link.empty() &&
+                rules_[index].ip.empty())
+                continue;
             if (matches(rules_[index], request)) return index;
         }
         return no_rule;
@@ -320,10 +348,12 @@ public:
         if (request.routed_units.empty()) return;
         for (const unsigned link : request.routed_links) routed_links_.push_back(name_of(link));
         for (const unsigned host : request.routed_hosts) addresses_.push_back(address_of(host));
-        destination_ = {routed_links_, addresses_,
+        destination_ = {routed_links_,
+                        addresses_,
                         static_cast<std::uint16_t>(request.routed_port.empty() ? 0 : request.routed_port[0]),
                         modbus::UnitId{low_byte(request.routed_units[0])},
-                        modbus::UnitId{low_byte(request.routed_units[1])}};
+                        modbus::UnitId{low_byte(request.routed_units[1])},
+                        request.routed_to_tcp && request.routed_units[0] == 0};
         query.destination = &destination_;
     }
 
@@ -340,7 +370,7 @@ public:
 std::string kind_of(const Decision& decision) {
     constexpr std::array verdicts{"allowed", "refused", "rate limited"};
     return fmt::format("{}{} by {}", verdicts.at(static_cast<std::size_t>(decision.verdict)),
-                       decision.as_broadcast ? " as a broadcast" : "", decision.rule ? "rule" : "policy");
+                       decision.as_any_unit ? " as a broadcast" : "", decision.rule ? "rule" : "policy");
 }
 
 std::string text_of(const Decision& decision) {

@@ -86,12 +86,16 @@ void Plant::deliver(const End& end, Duration delay, const Buffer& bytes) {
 
 Pdu Plant::execute(const Site& site, const modbus::Frame& request) {
     on_request(site.link.name, number(request.unit), request.pdu);
+    if (request.pdu.function() != modbus::write_register &&
+        request.pdu.function() != modbus::read_holding_registers)
+        return Pdu::exception_reply(request.pdu.function(), modbus::Exception::illegal_function);
     const unsigned device = device_number(site.link.name, number(request.unit));
     std::uint16_t& value = registers_[{device, request.pdu.word(1)}];
     if (request.pdu.function() == modbus::write_register) {
         value = request.pdu.word(3);
         return request.pdu;
     }
+    if (request.pdu.word(3) == 1) return {3, 2, high_byte(value), low_byte(value)};
     Pdu reply{3, 6};
     for (const std::uint16_t word : {static_cast<std::uint16_t>(device), request.pdu.word(1), value})
         reply.add_word(word);
@@ -105,6 +109,7 @@ void Plant::serve(Site& site, const End& end, modbus::Frame request, std::uint16
         if (!bus) append_mbap(bytes, transaction, request.unit, pdu);
         return bytes;
     };
+    if (site.link.name == "mute") return;
     if (site.link.name == "calm") return deliver(end, calm_delay, frame(execute(site, request)));
 
     const TimePoint now = clock_.now();

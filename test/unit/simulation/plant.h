@@ -41,7 +41,7 @@ private:
 class Plant final : public router::Network {
 public:
     /// Unit 3 is one device, whichever link leads to it. The link "calm" has no faults, and takes
-    /// `calm_delay`.
+    /// `calm_delay`; "mute" never answers.
     static unsigned device_number(const std::string& link, unsigned unit);
     static constexpr Duration calm_delay = 2ms;
 

@@ -17,6 +17,8 @@ constexpr unsigned origin_count = 8;
 constexpr unsigned secret_address =
     5;  // guests may not read it, nor write anywhere, nor use the link "backup"
 constexpr unsigned calm_unit = 9;
+constexpr unsigned mute_unit =
+    10;  // its timeout is longer than any deadline, and the calm unit stands in for it
 
 struct Place {
     std::string link;
@@ -26,31 +28,47 @@ struct Place {
 };
 
 const std::map<unsigned, Place> units{
-    {1, {"pool", 1, 0, 0}},   {2, {"pool", 2, 300, 5}},   {3, {"pool", 3, 300, 6}},
-    {4, {"wire", 1, 300, 0}}, {5, {"backup", 2, 300, 7}}, {6, {"backup", 3, 300, 0}},
-    {7, {"wire", 2, 0, 0}},   {8, {"echo", 1, 0, 1}},     {calm_unit, {"calm", 1, 0, 0}},
+    {1, {"pool", 1, 0, 0}},         {2, {"pool", 2, 300, 5}},
+    {3, {"pool", 3, 300, 6}},       {4, {"wire", 1, 300, 0}},
+    {5, {"backup", 2, 300, 7}},     {6, {"backup", 3, 300, 0}},
+    {7, {"wire", 2, 0, 0}},         {8, {"echo", 1, 0, 1}},
+    {calm_unit, {"calm", 1, 0, 0}}, {mute_unit, {"mute", 1, 0, calm_unit}},
 };
 
-config::Config plant_configuration(unsigned in_flight) {
-    std::string text = fmt::format(R"(
+/// What a reload may change.
+struct Variant {
+    unsigned in_flight = 3;
+    bool backup_on = true;
+    bool hosts_allowed = true;
+    bool stand_ins =
+        true;  // but for the mute unit's, and unit 3's, which alone shows that 6 is the same device
+    bool unit_4_mapped = true;
+};
+
+config::Config plant_configuration(const Variant& variant) {
+    std::string text =
+        fmt::format(R"(
         config link pool; option host 127.0.0.1; option timeout 100; option pool_size 2; option max_in_flight {}
-        config link backup; option host 127.0.0.2; option timeout 100; option retries 1
+        config link backup; option host 127.0.0.2; option timeout 100; option retries 1; option enabled {}
         config link wire; option device /dev/null; option timeout 100; option baudrate 115200; option retries 1
         config link echo; option type rtu_over_tcp; option host 127.0.0.3; option timeout 100; option local_echo 1
         config link calm; option host 127.0.0.4
+        config link mute; option host 127.0.0.5; option timeout 4000
         config listener guest
         config rule; option action deny; option via guest; option function write
         config rule; option action deny; option via guest; option address {}
         config rule; option action deny; option via guest; option link backup
-        config rule; option ip 127.0.0.1; option function '3, 6'
+        config rule; option ip 127.0.0.1; option function '3, 6'; option enabled {}
     )",
-                                   in_flight, secret_address * 10);
+                    variant.in_flight, variant.backup_on, secret_address * 10, variant.hosts_allowed);
     for (const auto& [logical, place] : units) {
+        if (logical == 4 && !variant.unit_4_mapped) continue;
         text += fmt::format(
             "config unit; option logical {}; option link {}; option physical {}; option min_request_interval "
             "{}\n",
             logical, place.link, place.physical, place.cache);
-        if (place.failover != 0) text += fmt::format("option failover {}\n", place.failover);
+        if (place.failover != 0 && (variant.stand_ins || logical == 3 || logical == mute_unit))
+            text += fmt::format("option failover {}\n", place.failover);
     }
     std::ranges::replace(text, ';', '\n');
     return configuration(text);
@@ -64,7 +82,7 @@ public:
         plant_.on_request = [this](const std::string& link, unsigned unit, const Pdu& pdu) {
             arrives(link, unit, pdu);
         };
-        router_.configure(plant_configuration(3));
+        router_.configure(plant_configuration(variant_));
         for (unsigned index = 0; index < origin_count; ++index) connect(index);
     }
 
@@ -76,7 +94,7 @@ public:
             for (unsigned burst = 1 + dice_.below(3); burst > 0; --burst)
                 submit(origin, dice_.percent(70) ? unit : 1 + dice_.below(units.size()));
             if (dice_.percent(2)) connect(origin);
-            if (dice_.below(300) == 0) router_.configure(plant_configuration(1 + dice_.below(3)));
+            if (dice_.percent(2)) reload();
             if (step == 600) flood();
             clock_.advance(dice_.up_to(30ms));
             EXPECT_LE(plant_.connections("pool"), 2U) << "promise 6";
@@ -102,10 +120,17 @@ private:
         TimePoint deadline;
         unsigned results = 0;
         bool abandoned = false;
+        bool names_host = false;
         std::optional<unsigned> written_to;
     };
 
     static bool is_guest(unsigned origin) { return origin == 0; }
+
+    void reload() {
+        variant_ = {1 + dice_.below(3), dice_.percent(75), dice_.percent(75), dice_.percent(75),
+                    dice_.percent(75)};
+        router_.configure(plant_configuration(variant_));
+    }
 
     void connect(unsigned origin) {
         sessions_[origin] = std::make_unique<router::Session>(
@@ -117,22 +142,23 @@ private:
     void submit(unsigned origin, unsigned unit) {
         auto& writes = writes_[origin];
         // Order is kept per link, so the device that two links lead to is written by one unit only.
-        const bool is_write = unit != 6 && dice_.percent(30);
+        const bool is_write = unit != 6 && unit != mute_unit && dice_.percent(30);
         const unsigned address =
             10 * (is_write || dice_.percent(50) ? origin : secret_address - dice_.below(2));
         const Pdu pdu = is_write ? write(static_cast<unsigned>(writes.size()) + 1, address)
                                  : modbus::make_read(3, static_cast<std::uint16_t>(address), 3);
-        const Duration time = unit == calm_unit || dice_.percent(80) ? Duration(1500ms) : dice_.up_to(100ms);
+        const Duration time = unit >= calm_unit || dice_.percent(80) ? Duration(1500ms) : dice_.up_to(100ms);
         Asked& asked = asked_.emplace_back(Asked{origin, unit, pdu, clock_.now(), clock_.now() + time});
         if (is_write) writes.push_back(&asked);
         router::Target target;
         if (unit == 1 && !is_guest(origin) && dice_.percent(30))
             target = {router::Target::host, fmt::format("n{}.test", dice_.below(40)), 502};
-        sessions_[origin]->submit(
-            {target, static_cast<modbus::UnitId>(unit), pdu, asked.deadline, rules::Action::allow},
-            [this, &asked, earlier = writes.size()](const Result& result) {
-                answered(asked, earlier, result);
-            });
+        asked.names_host = target.kind == router::Target::host;
+        sessions_[origin]->submit({target, static_cast<modbus::UnitId>(unit), pdu, asked.deadline,
+                                   asked.names_host ? rules::Action::deny : rules::Action::allow},
+                                  [this, &asked, earlier = writes.size()](const Result& result) {
+                                      answered(asked, earlier, result);
+                                  });
     }
 
     void flood() {
@@ -152,6 +178,7 @@ private:
     }
 
     void arrives(const std::string& link, unsigned unit, const Pdu& pdu) {
+        EXPECT_TRUE(link != "backup" || variant_.backup_on) << "promise 4: to a link that is switched off";
         if (pdu.function() != modbus::write_register) return;
         const unsigned origin = pdu.word(1) / 10U;
         Asked& asked = *writes_[origin].at(pdu.word(3) - 1U);
@@ -162,6 +189,10 @@ private:
         const unsigned before = std::exchange(last_written_[{origin, link}], pdu.word(3));
         EXPECT_LT(before, pdu.word(3)) << "promise 2: out of order";
         EXPECT_FALSE(is_guest(origin)) << "promise 4";
+        EXPECT_TRUE(!asked.names_host || variant_.hosts_allowed) << "promise 4: after its rule was removed";
+        EXPECT_TRUE(asked.unit != 4 || variant_.unit_4_mapped) << "promise 4: after its unit was removed";
+        EXPECT_TRUE(link == units.at(asked.unit).link || variant_.stand_ins || asked.unit == 3)
+            << "promise 4: to a removed stand-in";
         asked.written_to = Plant::device_number(link, unit);
         if (link != units.at(asked.unit).link) ++(*seen_)["write failed over"];
     }
@@ -178,6 +209,9 @@ private:
         if (asked.unit == calm_unit && !forbidden && !stopping_) {
             EXPECT_TRUE(result.succeeded()) << "promise 5: " << result.detail;
             EXPECT_LT(clock_.now() - asked.submitted, 300ms + 50 * Plant::calm_delay) << "promise 5";
+        }
+        if (asked.unit == mute_unit && !forbidden && !stopping_) {
+            EXPECT_TRUE(result.succeeded()) << "promise 5: its stand-in had no time: " << result.detail;
         }
         if (!result.succeeded()) return;
         if (is_write) {
@@ -208,6 +242,7 @@ private:
 
     FakeClock clock_;
     Dice dice_;
+    Variant variant_;
     Plant plant_{clock_, dice_};
     router::Router router_{clock_, plant_};
     router::Session flooder_{router_, {}};
