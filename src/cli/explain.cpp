@@ -14,11 +14,12 @@ public:
 
     std::vector<IpAddress> look_up(const std::string& name) {
         std::vector<IpAddress> result;
-        const auto lookup = resolve(name, [&](std::vector<IpAddress> addresses, const std::string& reason) {
-            result = std::move(addresses);
-            failure = fmt::format("{} has no address: {}", name, reason);
-            loop_.quit();
-        });
+        const auto lookup =
+            resolve(name, 0, {}, [&](std::vector<IpAddress> addresses, const std::string& reason) {
+                result = std::move(addresses);
+                failure = fmt::format("{} has no address: {}", name, reason);
+                loop_.quit();
+            });
         loop_.run();
         return result;
     }
@@ -30,8 +31,9 @@ public:
         feed.located(addresses);
         return nullptr;
     }
-    std::shared_ptr<void> resolve(const std::string& name, Found found) override {
-        return resolver_.names().resolve(name, 0, {}, std::move(found));
+    std::shared_ptr<void> resolve(const std::string& name, std::uint16_t port, const Freshness& freshness,
+                                  Found found) override {
+        return resolver_.names().resolve(name, port, freshness, std::move(found));
     }
     void returned(router::Attempt&, const router::Result&) override {}
     std::optional<router::Result> objection(const router::Attempt&) override { return std::nullopt; }

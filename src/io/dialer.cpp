@@ -18,7 +18,7 @@ public:
           timer_(dialer.loop_,
                  [this] { started_ ? try_next(ETIMEDOUT) : start("no name server answered"); }) {
         const config::Connection& settings = dialer_.settings_;
-        if (dialer_.calls_++ > 0) {
+        if (dialer_.calls_++ > 0 || !dialer_.names_.addresses(settings.host, settings.port).empty()) {
             timer_.soon();
             return;
         }

@@ -15,7 +15,7 @@ public:
     /// Gets a host name's addresses whenever they change, with the one in use or about to be dialled first.
     using Located = std::function<void(std::span<const IpAddress>)>;
 
-    /// A host name is looked up at once.
+    /// A host name is looked up at once. Whoever dials sees to it that its addresses are fresh.
     Dialer(Loop& loop, NameBook& names, const config::Connection& settings, Located located);
 
     /// Tries the host's last known addresses in turn, and waits for a lookup only if there are none. While

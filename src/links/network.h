@@ -26,8 +26,13 @@ public:
     Network(io::Loop& loop, io::Resolver& resolver, peers::Hub& hub) : around_{loop, resolver, hub} {}
 
     std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override;
-    std::shared_ptr<void> resolve(const std::string& name, Found found) override {
-        return around_.resolver.names().resolve(name, 0, {around_.loop.now()}, std::move(found));
+    std::shared_ptr<void> resolve(const std::string& name, std::uint16_t port, const Freshness& freshness,
+                                  Found found) override {
+        return around_.resolver.names().resolve(name, port, freshness, std::move(found));
+    }
+    std::shared_ptr<void> confirm(const std::string& name, const Freshness& freshness,
+                                  const std::function<void()>& done) override {
+        return around_.resolver.names().confirm(name, freshness, done);
     }
 
 private:

@@ -1,4 +1,5 @@
 // The part of the router that finds a request's route, and puts it to the rules.
+#include <algorithm>
 #include <cerrno>
 
 #include "base/text.h"
@@ -18,30 +19,40 @@ void Router::locate(Job& job) {
         admit_host(job, {{*address}});
     } else if (!gate_.may_admit_host(job)) {
         end(job, {Failure::refused, "no rule allows it"});
-    } else if (const HostNames::Answer* answer = host_names_.known(target.name)) {
-        admit_host(job, *answer);
-    } else if (!host_names_.look_up(target.name)) {
+    } else if (!host_names_.look_up(target, freshness_for(job.request, job.submitted))) {
         end(job, {Failure::queue_full, "too many host names are being looked up"});
     }
 }
 
-void Router::name_resolved(const std::string& name, const HostNames::Answer& answer) {
+void Router::name_resolved(const Target& target, const HostNames::Answer& answer) {
     for (auto next = jobs_.begin(); next != jobs_.end();) {
         Job& job = *next++;
-        if (job.state() == Job::State::locating && job.target().name == name && admit_host(job, answer))
+        if (job.state() == Job::State::locating && job.target().name == target.name &&
+            job.target().port == target.port && admit_host(job, answer))
             release_later(job.origin);
     }
 }
 
 bool Router::admit_host(Job& job, const HostNames::Answer& answer) {
     const Target& target = job.target();
+    // A denied link that has no address yet shuts its port to all hosts, so it must be looked up again.
+    context_.hosts.confirm_denied(context_.network, target.port, {.since = job.submitted, .slack = 1s},
+                                  [] {});
+    // By another address of the same host, a request could overtake a write.
+    std::vector<IpAddress> addresses = answer.addresses;
+    if (addresses.size() > 1) {
+        std::ranges::stable_partition(addresses, [&](const IpAddress& address) {
+            const auto channel = routes_.find(Endpoint{address, target.port}, job.request.unit).channel;
+            return channel && channel->has_writes();
+        });
+    }
     std::optional<Route> route;
     Endpoint named;
-    for (const IpAddress& address : answer.addresses) {
+    for (const IpAddress& address : addresses) {
         if (address.is_unspecified()) continue;
         named = {address, target.port};
         route = routes_.find(named, job.request.unit);
-        if (&address == &answer.addresses.back() || gate_.would_admit(job, named, *route)) break;
+        if (&address == &addresses.back() || gate_.would_admit(job, named, *route)) break;
     }
     if (route) return admit(job, std::move(route), named);
     end(job, {Failure::unreachable, fmt::format("{} has no address: {}", quote(target.name), answer.reason),

@@ -44,6 +44,8 @@ void Channel::open() {
         settings_.enabled ? context_.diagnostics.open(settings_, *this) : std::make_shared<ConnectionStats>();
     addresses_.clear();
     if (const auto address = IpAddress::parse(settings_.host)) addresses_.push_back(*address);
+    has_host_name_ = has_host(settings_.type) && addresses_.empty();
+    moved_ = false;
     if (!settings_.enabled && settings_.host.empty()) return;
     link_ = context_.network.open(settings_, *this);
     if (!queue_.empty() || !checks_.empty()) link_->wake();
@@ -195,7 +197,31 @@ void Channel::turn_away(Verdict verdict) {
 
 Exchange* Channel::peek() {
     if (queue_.empty() && checks_.empty()) return nullptr;
-    const TimePoint now = context_.clock.now();
+    const std::uint64_t hosts = context_.hosts.version();
+    if (std::exchange(judged_hosts_, hosts) != hosts)
+        turn_away([&](const Attempt& attempt) { return context_.dispatcher.objection(attempt); });
+    Attempt* next = moved_ ? nullptr : next_in_turn(context_.clock.now());
+    return next != nullptr && !awaits_names(*next) ? next : nullptr;
+}
+
+/// Before a request leaves, the names that decide where it goes, and whether it may, are brought up to date.
+bool Channel::awaits_names(const Attempt& attempt) {
+    const TimePoint submitted =
+        attempt.job != nullptr ? attempt.job->submitted : attempt.deadline - attempt.route.timeout;
+    const Freshness freshness = freshness_for(attempt.request, submitted);
+    const std::function<void()> wake = [this] {
+        if (link_) link_->wake();
+    };
+    confirming_ = context_.hosts.confirm_denied(context_.network, settings_.port, freshness, wake);
+    // A link without an address waits for one as a part of connecting.
+    if (has_host_name_ && !addresses_.empty()) {
+        if (auto own = context_.network.confirm(settings_.host, freshness, wake))
+            confirming_ = std::move(own);
+    }
+    return confirming_ != nullptr;
+}
+
+Attempt* Channel::next_in_turn(TimePoint now) {
     Attempt* next = queue_.next(now);
     for (Check& check : checks_) {
         if (check.attempt.state() != Attempt::State::queued || now < check.attempt.device().held_until)
@@ -256,6 +282,7 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     const TimePoint now = context_.clock.now();
     Device& device = leader.device();
     std::erase(flights_, &leader);
+    if (moved_) move_timer_.soon();
     --device.flights;
     if (context_.diagnostics.enabled)
         stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at(), now);
@@ -394,8 +421,26 @@ void Channel::unreachable(int error, const std::string& reason) {
 
 void Channel::located(std::span<const IpAddress> addresses) {
     if (std::ranges::equal(addresses, addresses_)) return;
+    if (!addresses_.empty() && std::ranges::find(addresses, addresses_.front()) == addresses.end()) {
+        moved_ = true;
+        move_timer_.soon();
+        // What is in the cache came from another device.
+        write_begins(modbus::broadcast_unit);
+        write_ends(modbus::broadcast_unit);
+    }
     addresses_.assign(addresses.begin(), addresses.end());
+    context_.hosts.located(settings_.host, addresses_);
+    judged_hosts_ = context_.hosts.version();
     turn_away([&](const Attempt& attempt) { return context_.dispatcher.objection(attempt); });
+}
+
+/// What is on the wire gets its reply first, so that a write that was carried out is not reported as lost.
+void Channel::leave_old_address() {
+    if (!moved_ || !flights_.empty() || !link_) return;
+    moved_ = false;
+    link_.reset();
+    link_ = context_.network.open(settings_, *this);
+    if (!queue_.empty() || !checks_.empty()) link_->wake();
 }
 
 }  // namespace coilgate::router

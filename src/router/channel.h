@@ -11,6 +11,7 @@
 #include "router/cache.h"
 #include "router/device.h"
 #include "router/diagnostics.h"
+#include "router/link_hosts.h"
 #include "router/next_step.h"
 #include "router/queue.h"
 
@@ -21,7 +22,7 @@ class Dispatcher {
 public:
     /// The attempt has left its channel, with this result.
     virtual void returned(Attempt& attempt, const Result& result) = 0;
-    /// The address of the attempt's channel has changed. Returns the result if it must not go there.
+    /// The addresses of some link have changed. Returns the result if it must not go there.
     virtual std::optional<Result> objection(const Attempt& attempt) = 0;
 
 protected:
@@ -34,6 +35,7 @@ struct ChannelContext {
     Network& network;
     Dispatcher& dispatcher;
     Cache cache{};
+    LinkHosts hosts{};
     Diagnostics diagnostics{};
     log::Limiter health_log{"units that fail and recover"};
 };
@@ -66,6 +68,10 @@ public:
     const config::Link& settings() const { return settings_; }
     /// The first is the one in use. Empty on a serial line, and while a host name has not been resolved.
     std::span<const IpAddress> addresses() const { return addresses_; }
+    /// Also those that its host name has had before. Empty if its host is no name.
+    std::span<const IpAddress> addresses_ever() const { return context_.hosts.ever_had(settings_.host); }
+    bool has_host_name() const { return has_host_name_; }
+    bool has_writes() const { return all_writes_.open > 0; }
     ConnectionStats& stats() const { return *stats_; }
     /// Null while diagnostics are off, or full.
     std::shared_ptr<UnitStats> stats_of(const Route& route) const;
@@ -99,6 +105,9 @@ private:
     };
 
     void open();
+    Attempt* next_in_turn(TimePoint now);
+    bool awaits_names(const Attempt& attempt);
+    void leave_old_address();
     void drop_link(const Result& result);
     Device& device_for(const Route& route);
     Writes writes_to(modbus::UnitId unit) const;
@@ -122,6 +131,12 @@ private:
     config::Link settings_;
     std::shared_ptr<ConnectionStats> stats_;
     std::vector<IpAddress> addresses_;
+    bool has_host_name_ = false;
+    bool moved_ = false;  // the link may still be connected to an address that its name has lost
+    std::uint64_t judged_hosts_ =
+        0;  // the version of the links' hosts that the queue has passed the rules with
+    std::shared_ptr<void> confirming_;
+    Timer move_timer_{context_.clock, [this] { leave_old_address(); }};
     std::optional<Result> closed_;
     TimePoint last_used_;
     Queue queue_;

@@ -14,8 +14,12 @@ bool is_alias(const Route& link, const Channel* channel, const rules::Destinatio
     if (link.channel.get() == channel) return true;
     if (to.port == 0 || link.link->port != to.port) return false;
     const auto addresses = link.channel->addresses();
-    if (addresses.empty()) return channel == nullptr || channel->settings().name.empty();
-    return std::ranges::find_first_of(addresses, to.addresses) != addresses.end();
+    if (std::ranges::find_first_of(addresses, to.addresses) != addresses.end()) return true;
+    // Its device may still be at an old address, unless the name of another link has been given that address.
+    if (channel != nullptr && channel->has_host_name() && !addresses.empty()) return false;
+    const auto ever = link.channel->addresses_ever();
+    if (addresses.empty() && ever.empty()) return channel == nullptr || channel->settings().name.empty();
+    return std::ranges::find_first_of(ever, to.addresses) != ever.end();
 }
 
 }  // namespace

@@ -2,26 +2,17 @@
 
 namespace coilgate::router {
 
-const HostNames::Answer* HostNames::known(const std::string& name) const {
-    const auto found = entries_.find(name);
-    return found != entries_.end() && clock_.now() < found->second.fresh_until ? &found->second.answer
-                                                                               : nullptr;
-}
-
-bool HostNames::look_up(const std::string& name) {
-    if (entries_.size() >= capacity && !entries_.contains(name)) {
-        std::erase_if(entries_, [](const auto& entry) { return !entry.second.pending; });
-        if (entries_.size() >= capacity) return false;
-    }
-    Entry& entry = entries_[name];
-    if (std::exchange(entry.pending, true)) return true;
-    entry.lookup =
-        network_.resolve(name, [this, name, &entry](std::vector<IpAddress> addresses, std::string reason) {
-            entry.fresh_until = clock_.now() + (addresses.empty() ? keep_failure : keep_answer);
-            entry.answer = {std::move(addresses), std::move(reason)};
-            arrived_(name, entry.answer);
-            entry.pending = false;
-        });
+bool HostNames::look_up(const Target& target, const Freshness& freshness) {
+    const std::pair key(target.name, target.port);
+    if (waits_.size() >= capacity && !waits_.contains(key)) return false;
+    Wait& wait = waits_[key];
+    if (wait.slack <= freshness.slack) return true;
+    wait.slack = freshness.slack;
+    wait.handle = network_.resolve(target.name, target.port, freshness,
+                                   [this, target](std::vector<IpAddress> addresses, std::string reason) {
+                                       const auto ended = waits_.extract({target.name, target.port});
+                                       arrived_(target, {std::move(addresses), std::move(reason)});
+                                   });
     return true;
 }
 

@@ -1,4 +1,5 @@
-// The host names that requests give: one lookup for all who wait for a name, and its answer kept for a while.
+// The host names that requests give. All who wait for a name and port get one answer, so they keep their
+// order.
 #pragma once
 
 #include <functional>
@@ -6,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "base/clock.h"
+#include "base/pinned.h"
 #include "router/link.h"
 
 namespace coilgate::router {
@@ -14,35 +15,27 @@ namespace coilgate::router {
 class HostNames : Pinned {
 public:
     static constexpr std::size_t capacity = 256;
-    static constexpr Duration keep_answer = 30s;
-    static constexpr Duration keep_failure = 5s;
 
     struct Answer {
         std::vector<IpAddress> addresses;
         std::string reason;  ///< why there are none
     };
-    using Arrived = std::function<void(const std::string& name, const Answer&)>;
+    using Arrived = std::function<void(const Target& target, const Answer&)>;
 
-    HostNames(Clock& clock, Network& network, Arrived arrived)
-        : clock_(clock), network_(network), arrived_(std::move(arrived)) {}
+    HostNames(Network& network, Arrived arrived) : network_(network), arrived_(std::move(arrived)) {}
 
-    /// The answer, if a fresh one is at hand.
-    const Answer* known(const std::string& name) const;
-    /// Makes sure that a lookup is under way. Fails if there are too many.
-    bool look_up(const std::string& name);
+    /// Makes sure that an answer is on its way, and at least that fresh. Fails if too many are.
+    bool look_up(const Target& target, const Freshness& freshness);
 
 private:
-    struct Entry {
-        Answer answer;
-        TimePoint fresh_until;
-        bool pending = false;
-        std::shared_ptr<void> lookup;
+    struct Wait {
+        Duration slack = Duration::max();
+        std::shared_ptr<void> handle;
     };
 
-    Clock& clock_;
     Network& network_;
     Arrived arrived_;
-    std::map<std::string, Entry> entries_;
+    std::map<std::pair<std::string, std::uint16_t>, Wait> waits_;
 };
 
 }  // namespace coilgate::router

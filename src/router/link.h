@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/freshness.h"
 #include "base/ip.h"
 #include "config/model.h"
 #include "router/request.h"
@@ -76,7 +77,14 @@ public:
     /// The link does not call `feed` within this call, nor when it is destroyed.
     virtual std::unique_ptr<Link> open(const config::Link& link, Feed& feed) = 0;
     /// Calls `found` once, and never within this call. Dropping the handle cancels that.
-    virtual std::shared_ptr<void> resolve(const std::string& name, Found found) = 0;
+    virtual std::shared_ptr<void> resolve(const std::string& name, std::uint16_t port,
+                                          const Freshness& freshness, Found found) = 0;
+    /// Null if the links with that host name have addresses that are as fresh as can be had. Otherwise it
+    /// calls `done` when they have, unless the handle is dropped.
+    virtual std::shared_ptr<void> confirm(const std::string& /*name*/, const Freshness& /*freshness*/,
+                                          const std::function<void()>& /*done*/) {
+        return nullptr;
+    }
 };
 
 }  // namespace coilgate::router

@@ -32,9 +32,8 @@ Result dead_end(const Job& job) {
 
 Router::Router(Clock& clock, Network& network)
     : context_{clock, network, *this},
-      host_names_(
-          clock, network,
-          [this](const std::string& name, const HostNames::Answer& answer) { name_resolved(name, answer); }),
+      host_names_(network, [this](const Target& target,
+                                  const HostNames::Answer& answer) { name_resolved(target, answer); }),
       alarm_([this](Job& job) { alarm(job); }),
       settle_timer_(clock, [this] { settle(); }),
       grace_timer_(clock, [this] {
@@ -47,6 +46,7 @@ Router::~Router() { routes_.close(shutting_down()); }
 void Router::configure(const config::Config& config) {
     context_.diagnostics.enabled = config.gateway.diagnostics;
     gate_.configure(config.rules);
+    context_.hosts.configure(config);
     // Before, so that a link that closes fails only what is on its wire; after, for what that has queued
     // anew.
     for (Job& job : jobs_) job.recall();

@@ -52,7 +52,7 @@ private:
 
     // Admission, in admission.cpp. Each function that returns false has ended the job.
     void locate(Job& job);
-    void name_resolved(const std::string& name, const HostNames::Answer& answer);
+    void name_resolved(const Target& target, const HostNames::Answer& answer);
     bool admit_host(Job& job, const HostNames::Answer& answer);
     bool admit(Job& job, std::optional<Route> route, std::optional<Endpoint> named = {});
     std::optional<Result> bind(Job& job, Route route, std::optional<Endpoint> named);

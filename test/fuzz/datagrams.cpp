@@ -36,7 +36,10 @@ public:
         feed_ = &feed;
         return nullptr;
     }
-    std::shared_ptr<void> resolve(const std::string& /*name*/, Found /*found*/) override { return nullptr; }
+    std::shared_ptr<void> resolve(const std::string& /*name*/, std::uint16_t /*port*/,
+                                  const Freshness& /*freshness*/, Found /*found*/) override {
+        return nullptr;
+    }
 
     void serve(bool answers, std::uint8_t filling) {
         while (router::Exchange* exchange = feed_->peek()) {

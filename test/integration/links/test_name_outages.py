@@ -4,6 +4,7 @@ import socket
 import pytest
 
 from harness import pdus
+from harness.isolation import replace_file
 from harness.name_server import NameServer
 from harness.uci import ALLOW_LOOPBACK, section, unit
 from harness.waiting import PATIENCE, wait_for
@@ -76,6 +77,18 @@ def test_changed_resolv_conf_counts_for_open_lookups(bridge, controller, device,
     assert controller.reply() == "1 OK 100"
 
 
+def test_changed_hosts_file_counts_at_once(bridge, controller, scripted_device, tmp_path):
+    hosts = tmp_path / "hosts"
+    hosts.write_text("127.0.0.2 plc\n")
+    replace_file("/etc/hosts", hosts)
+    port = scripted_device(host="127.0.0.2").port
+    scripted_device(host="127.0.0.33", port=port, base=5000)
+    bridge(ALLOW_LOOPBACK)
+    assert controller.ask(read_from("plc", port)) == "1 OK 100"
+    hosts.write_text("127.0.0.33 plc\n")
+    assert controller.ask(read_from("plc", port)) == "1 OK 5100"
+
+
 def test_local_name_server_outranks_a_quicker_no(bridge, controller, device, tmp_path):
     NameServer(tmp_path, {}, address="127.0.0.8")
     NameServer(tmp_path, {"plc.test": ["127.0.0.1"]},
@@ -106,6 +119,14 @@ def test_link_is_dialled_first_where_it_last_answered(proxy, scripted_device, tm
     hang_up(working)
     assert master.ask(1, pdus.read(0)) == pdus.registers(100)
     assert other.connections == []
+
+
+def test_request_goes_on_to_an_address_that_works(bridge, controller, scripted_device, tmp_path):
+    NameServer(tmp_path, {"plc.test": ["127.0.0.2 127.0.0.3"]})
+    port = scripted_device(host="127.0.0.3").port
+    bridge(ALLOW_LOOPBACK)
+    controller.ask(read_from("plc.test", port))
+    assert controller.ask(read_from("plc.test", port)) == "1 OK 100"
 
 
 def test_idle_gateway_keeps_no_socket_for_names(gateway, listener, scripted_device, tmp_path):

@@ -19,6 +19,23 @@ TEST_F(Core, RequestForAnAddressDoesNotFollowALinkElsewhere) {
     EXPECT_EQ(link().take(), nullptr);
 }
 
+TEST_F(Core, LinkWhoseNameHasMovedFinishesWhatIsOnTheWireAndSendsNoMore) {
+    configure("config link a\noption host plc.test\n");
+    link().feed.located(std::array{ip("127.0.0.5")});
+    const Results& first = ask(alice, 1, write(1), {router::Target::link, "a"});
+    router::Exchange* sent = link().take();
+    link().is_connecting = true;  // marks this link, as opposed to the next
+    ask(bob, 2, write(2), {router::Target::link, "a"});
+    link().feed.located(std::array{ip("127.0.0.6")});
+    clock.advance();
+    EXPECT_EQ(link().take(), nullptr);
+    link().feed.finish(*sent, {.pdu = write(1)});
+    EXPECT_EQ(link().take(), nullptr);
+    EXPECT_TRUE(outcome(first).succeeded());
+    EXPECT_FALSE(link().is_connecting);
+    EXPECT_EQ(link().reply(write(2)), write(2));
+}
+
 TEST_F(Core, IdleHostIsClosed) {
     configure(any_host);
     ask(alice, 1, read(0), host("127.0.0.5"));

@@ -36,7 +36,8 @@ std::unique_ptr<router::Link> Plant::open(const config::Link& link, router::Feed
     return std::make_unique<links::TcpLink>(clock_, link, opener, feed);
 }
 
-std::shared_ptr<void> Plant::resolve(const std::string& /*name*/, Found found) {
+std::shared_ptr<void> Plant::resolve(const std::string& /*name*/, std::uint16_t /*port*/,
+                                     const Freshness& /*freshness*/, Found found) {
     const auto handle = std::make_shared<bool>();
     agenda_.after(dice_.up_to(300ms), [found, wanted = std::weak_ptr(handle)] {
         if (!wanted.expired()) found({*IpAddress::parse("127.0.0.1")}, "");

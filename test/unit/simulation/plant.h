@@ -48,7 +48,8 @@ public:
     Plant(FakeClock& clock, Dice& dice) : clock_(clock), dice_(dice), agenda_(clock) {}
 
     std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override;
-    std::shared_ptr<void> resolve(const std::string& name, Found found) override;
+    std::shared_ptr<void> resolve(const std::string& name, std::uint16_t port, const Freshness& freshness,
+                                  Found found) override;
 
     /// Called for each request that a device carries out.
     std::function<void(const std::string& link, unsigned unit, const modbus::Pdu&)> on_request;

@@ -69,7 +69,8 @@ public:
     std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override {
         return std::make_unique<FakeLink>(feed, links[link.name.empty() ? link.address() : link.name]);
     }
-    std::shared_ptr<void> resolve(const std::string& name, Found found) override {
+    std::shared_ptr<void> resolve(const std::string& name, std::uint16_t /*port*/,
+                                  const Freshness& /*freshness*/, Found found) override {
         lookups[name] = std::move(found);
         return nullptr;
     }
