@@ -32,7 +32,7 @@ std::unique_ptr<router::Link> Plant::open(const config::Link& link, router::Feed
         return connect(site, user);
     };
     if (!link.traits().transaction_ids)
-        return std::make_unique<links::BusLink>(clock_, link, opener, feed, owed_);
+        return std::make_unique<links::BusLink>(clock_, link, opener, feed, *owed_);
     return std::make_unique<links::TcpLink>(clock_, link, opener, feed);
 }
 
@@ -50,12 +50,18 @@ std::size_t Plant::connections(const std::string& link) const {
         std::ranges::count_if(sites_.at(link).ends, [](const End& end) { return end->user != nullptr; }));
 }
 
+std::optional<TimePoint> Plant::noisy_since(const std::string& link) const {
+    return sites_.at(link).noisy_since;
+}
+
 std::unique_ptr<io::Pipe> Plant::connect(Site& site, io::Pipe::User& user) {
     std::erase_if(site.ends, [](const End& end) { return end->user == nullptr; });
     const End end = site.ends.emplace_back(std::make_shared<FarEnd>(FarEnd{.user = &user}));
-    const auto open_soon = [this, weak = std::weak_ptr(end)] {
-        agenda_.after(1ms, [end = weak.lock()] {
-            if (end->user != nullptr) end->user->opened();
+    const auto open_soon = [this, &site, weak = std::weak_ptr(end)] {
+        agenda_.after(1ms, [&site, end = weak.lock()] {
+            if (end->user == nullptr) return;
+            site.opened_last = end;
+            end->user->opened();
         });
     };
     clock_.now() < site.down_until ? hang_up(end, dice_.percent(50) ? 1ms : 2s) : open_soon();
@@ -83,6 +89,22 @@ void Plant::deliver(const End& end, Duration delay, const Buffer& bytes) {
         if (end->user != nullptr && cut > 0) end->user->received(Bytes(bytes).first(cut));
         if (end->user != nullptr) end->user->received(Bytes(bytes).subspan(cut));
     });
+}
+
+// A serial line knows no connections: whoever has it open hears what comes.
+void Plant::put_on_line(Site& site, Duration delay, const Buffer& bytes) {
+    ++on_the_lines_;
+    agenda_.after(delay, [this, &site, bytes] {
+        --on_the_lines_;
+        if (!site.noisy_since) deliver(site.opened_last, 0ms, bytes);
+    });
+}
+
+void Plant::make_noise(Site& site, TimePoint until) {
+    if (clock_.now() >= until) return site.noisy_since.reset();
+    if (!site.noisy_since) site.noisy_since = clock_.now();
+    deliver(site.opened_last, 0ms, {low_byte(dice_.below(256))});
+    agenda_.after(12ms, [this, &site, until] { make_noise(site, until); });
 }
 
 Pdu Plant::execute(const Site& site, const modbus::Frame& request) {
@@ -114,11 +136,13 @@ void Plant::serve(Site& site, const End& end, modbus::Frame request, std::uint16
     if (site.link.name == "calm") return deliver(end, calm_delay, frame(execute(site, request)));
 
     const TimePoint now = clock_.now();
+    if (site.noisy_since) return;
     if (site.link.local_echo) deliver(end, 0ms, frame(request.pdu));
     TimePoint& silent_until = site.silent_until[number(request.unit)];
     if (dice_.below(300) == 0) silent_until = now + dice_.up_to(4s);
     if (dice_.below(400) == 0) site.down_until = now + dice_.up_to(3s);
     if (now < site.down_until) return hang_up(end, 1ms);
+    if (bus && dice_.below(150) == 0) return make_noise(site, now + dice_.up_to(3s));
     if (now < silent_until || dice_.percent(1)) return;
 
     const Pdu reply = execute(site, request);
@@ -148,7 +172,7 @@ void Plant::serve(Site& site, const End& end, modbus::Frame request, std::uint16
         break;
     default: break;
     }
-    deliver(end, delay, bytes);
+    bus ? put_on_line(site, delay, bytes) : deliver(end, delay, bytes);
 }
 
 }  // namespace coilgate::test

@@ -55,6 +55,11 @@ public:
     std::function<void(const std::string& link, unsigned unit, const modbus::Pdu&)> on_request;
     /// The devices' connections that the gateway holds open.
     std::size_t connections(const std::string& link) const;
+    /// When the noise began that is on the link's line now.
+    std::optional<TimePoint> noisy_since(const std::string& link) const;
+    bool reply_on_a_line() const { return on_the_lines_ > 0; }
+    /// Between two runs of the gateway: only what a file would hold is left.
+    void restart() { owed_.emplace(owed_slots_, TimePoint()); }
 
 private:
     struct Site {
@@ -62,6 +67,8 @@ private:
         TimePoint down_until;
         std::map<unsigned, TimePoint> silent_until;
         std::vector<std::shared_ptr<FarEnd>> ends;
+        std::shared_ptr<FarEnd> opened_last;
+        std::optional<TimePoint> noisy_since;
     };
     using End = std::shared_ptr<FarEnd>;
 
@@ -69,13 +76,16 @@ private:
     void serve(Site& site, const End& end, modbus::Frame request, std::uint16_t transaction);
     modbus::Pdu execute(const Site& site, const modbus::Frame& request);
     void deliver(const End& end, Duration delay, const modbus::Buffer& bytes);
+    void put_on_line(Site& site, Duration delay, const modbus::Buffer& bytes);
+    void make_noise(Site& site, TimePoint until);
     void hang_up(const End& end, Duration delay);
 
     FakeClock& clock_;
     Dice& dice_;
     Agenda agenda_;
+    unsigned on_the_lines_ = 0;
     std::array<links::OwedReply, 16> owed_slots_{};
-    links::OwedReplies owed_{owed_slots_, {}};
+    std::optional<links::OwedReplies> owed_{std::in_place, owed_slots_, TimePoint()};
     std::map<std::string, Site> sites_;
     std::map<std::pair<unsigned, unsigned>, std::uint16_t> registers_;
 };

@@ -82,8 +82,7 @@ public:
         plant_.on_request = [this](const std::string& link, unsigned unit, const Pdu& pdu) {
             arrives(link, unit, pdu);
         };
-        router_.configure(plant_configuration(variant_));
-        for (unsigned index = 0; index < origin_count; ++index) connect(index);
+        start();
     }
 
     void run(std::map<std::string, unsigned>& seen) {
@@ -95,13 +94,14 @@ public:
                 submit(origin, dice_.percent(70) ? unit : 1 + dice_.below(units.size()));
             if (dice_.percent(2)) connect(origin);
             if (dice_.percent(2)) reload();
+            if (dice_.below(plant_.reply_on_a_line() ? 30 : 500) == 0) restart();
             if (step == 600) flood();
             clock_.advance(dice_.up_to(30ms));
             EXPECT_LE(plant_.connections("pool"), 2U) << "promise 6";
         }
         bool stopped = false;
         stopping_ = true;
-        router_.stop(100ms, [&] { stopped = true; });
+        router_->stop(100ms, [&] { stopped = true; });
         clock_.advance(100ms);
         EXPECT_TRUE(stopped) << "promise 3";
         for (const Asked& asked : asked_) EXPECT_EQ(asked.results, asked.abandoned ? 0U : 1U) << "promise 3";
@@ -126,15 +126,41 @@ private:
 
     static bool is_guest(unsigned origin) { return origin == 0; }
 
+    void start() {
+        router_.emplace(clock_, plant_).configure(plant_configuration(variant_));
+        flooder_.emplace(*router_, rules::Caller{});
+        for (unsigned index = 0; index < origin_count; ++index) connect(index);
+    }
+
+    /// As after a kill: nothing is finished, and the devices go on.
+    void restart() {
+        sessions_ = {};
+        flooder_.reset();
+        router_.reset();
+        plant_.restart();
+        if (plant_.reply_on_a_line()) ++(*seen_)["restart before a serial reply"];
+        start();
+        for (const unsigned serial_unit : {4U, 7U, 8U}) submit(dice_.below(origin_count), serial_unit);
+    }
+
+    /// The units of the link "wire" have no stand-in, whose time would count too.
+    void check_noise(const Asked& asked, const Result& result) {
+        const auto since = plant_.noisy_since("wire");
+        if (!since || units.at(asked.unit).link != "wire") return;
+        EXPECT_LT(clock_.now() - std::max(*since, asked.submitted), 1s)
+            << "promise 5: it waited for a noisy line: " << result.detail;
+        if (result.detail.ends_with("a second master")) ++(*seen_)["noise named"];
+    }
+
     void reload() {
         variant_ = {1 + dice_.below(3), dice_.percent(75), dice_.percent(75), dice_.percent(75),
                     dice_.percent(75)};
-        router_.configure(plant_configuration(variant_));
+        router_->configure(plant_configuration(variant_));
     }
 
     void connect(unsigned origin) {
         sessions_[origin] = std::make_unique<router::Session>(
-            router_, rules::Caller{.door = is_guest(origin) ? "guest" : "mqtt"});
+            *router_, rules::Caller{.door = is_guest(origin) ? "guest" : "mqtt"});
         for (Asked& asked : asked_)
             asked.abandoned = asked.abandoned || (asked.origin == origin && asked.results == 0);
     }
@@ -164,14 +190,14 @@ private:
     void flood() {
         const auto refused = std::make_shared<unsigned>();
         for (std::uint16_t index = 0; index < 2100; ++index) {
-            flooder_.submit({{},
-                             modbus::UnitId{calm_unit},
-                             modbus::make_read(3, 100 + index, 3),
-                             clock_.now() + 2s,
-                             rules::Action::allow},
-                            [refused](const Result& result) {
-                                *refused += result.failure == Failure::queue_full ? 1 : 0;
-                            });
+            flooder_->submit({{},
+                              modbus::UnitId{calm_unit},
+                              modbus::make_read(3, 100 + index, 3),
+                              clock_.now() + 2s,
+                              rules::Action::allow},
+                             [refused](const Result& result) {
+                                 *refused += result.failure == Failure::queue_full ? 1 : 0;
+                             });
         }
         clock_.advance();
         EXPECT_EQ(*refused, 2100 - router::Queue::most_per_origin) << "promise 6";
@@ -213,6 +239,7 @@ private:
         if (asked.unit == mute_unit && !forbidden && !stopping_) {
             EXPECT_TRUE(result.succeeded()) << "promise 5: its stand-in had no time: " << result.detail;
         }
+        check_noise(asked, result);
         if (!result.succeeded()) return;
         if (is_write) {
             EXPECT_EQ(result.pdu, asked.pdu) << "promise 1";
@@ -244,8 +271,8 @@ private:
     Dice dice_;
     Variant variant_;
     Plant plant_{clock_, dice_};
-    router::Router router_{clock_, plant_};
-    router::Session flooder_{router_, {}};
+    std::optional<router::Router> router_;
+    std::optional<router::Session> flooder_;
     std::array<std::unique_ptr<router::Session>, origin_count> sessions_;
     std::deque<Asked> asked_;
     std::array<std::vector<Asked*>, origin_count> writes_;
@@ -265,7 +292,8 @@ TEST(Simulation, KeepsThePromises) {
         Simulation(seed).run(seen);
     }
     // A simulation in which nothing happens would keep every promise.
-    std::vector<std::string> events{"cache hit", "write failed over"};
+    std::vector<std::string> events{"cache hit", "write failed over", "noise named",
+                                    "restart before a serial reply"};
     for (const Failure failure : {Failure::none, Failure::refused, Failure::unreachable, Failure::lost,
                                   Failure::timeout, Failure::corrupt}) {
         events.push_back(fmt::format("failure {}", static_cast<int>(failure)));
