@@ -7,7 +7,9 @@
 namespace coilgate::points {
 namespace {
 
-std::string point_json(const profile::Point& point, const PointState& state, long long updated) {
+std::string point_json(const Device& device, std::size_t index, long long updated) {
+    const profile::Point& point = device.point(index);
+    const PointState& state = device.states[index];
     constexpr std::array<std::string_view, 8> kinds{"number", "boolean", "state", "time",
                                                     "text",   "hex",     "array", "scripted"};
     const auto bound = [](const std::optional<profile::Decimal>& each) {
@@ -20,17 +22,17 @@ std::string point_json(const profile::Point& point, const PointState& state, lon
         R"({{"name":{},"value":{},"quality":"{}","detail":{},"updated_ms":{},"kind":"{}","unit":{},"writable":{},"poll":{},)"
         R"("min":{},"max":{},"states":[{}],"function":{},"address":{},"quantity":{}}})",
         json_string(point.name), state.value ? json_string(state.value->text) : "null",
-        name_of(state.quality), json_string(state.detail ? *state.detail : ""),
-        state.raw.empty() ? 0 : updated, kinds.at(static_cast<std::size_t>(kind_of(point))),
-        json_string(point.unit), point.writable, point.poll, bound(point.min), bound(point.max), states,
-        static_cast<unsigned>(point.table), point.address, point.quantity);
+        name_of(device.quality(index)), json_string(device.detail(index)), state.raw.empty() ? 0 : updated,
+        kinds.at(static_cast<std::size_t>(kind_of(point))), json_string(point.unit), point.writable,
+        point.poll, bound(point.min), bound(point.max), states, static_cast<unsigned>(point.table),
+        point.address, point.quantity);
 }
 
 }  // namespace
 
 void Points::configure(const config::Config& config) {
     if (store_.configure(config)) poller_.emplace(clock_, router_, store_, report::plan_reads(config));
-    writer_.drop_unwanted();
+    writer_.configure(config);
 }
 
 std::string Points::to_json(const config::Config& config,
@@ -42,18 +44,17 @@ std::string Points::to_json(const config::Config& config,
     std::string text = fmt::format(R"({{"now_ms":{},"devices":[)", stamp(now));
     for (const DevicePtr& device : store_.devices()) {
         const profile::Profile& profile = *device->settings.profile;
+        const Source& source = device->chain->source();
+        const std::optional<bool> online = device->online();
         if (text.back() != '[') text += ',';
         text += fmt::format(
-            R"({{"name":{},"unit":{},"model":{},"manufacturer":{},"online":{},"update_delay_ms":{},"fail_rate":{:.3g},"points":[)",
-            json_string(device->settings.name), number(device->settings.unit), json_string(profile.name),
-            json_string(profile.manufacturer),
-            !device->online   ? "null"
-            : *device->online ? "true"
-                              : "false",
+            R"({{"name":{},"unit":{},"source":{},"peer_source":{},"model":{},"manufacturer":{},"online":{},"update_delay_ms":{},"fail_rate":{:.3g},"points":[)",
+            json_string(device->settings.name), number(device->settings.unit), number(source.logical),
+            source.beyond ? std::to_string(number(*source.beyond)) : "null", json_string(profile.name),
+            json_string(profile.manufacturer), online ? fmt::format("{}", *online) : "null",
             milliseconds(device->update_delay()), device->fail_rate());
         for (std::size_t index = 0; index < device->states.size(); ++index) {
-            const PointState& state = device->states[index];
-            text += (index > 0 ? "," : "") + point_json(device->point(index), state, stamp(state.updated));
+            text += (index > 0 ? "," : "") + point_json(*device, index, stamp(device->states[index].updated));
         }
         text += "]}";
     }

@@ -16,9 +16,6 @@ public:
     /// After the router.
     void configure(const config::Config& config);
     void stop_polling() { poller_.reset(); }
-    void poll_now(modbus::UnitId unit) {
-        if (poller_) poller_->hurry(unit);
-    }
 
     Store& store() { return store_; }
     Writer& writer() { return writer_; }

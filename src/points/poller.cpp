@@ -7,25 +7,59 @@
 
 namespace coilgate::points {
 
-Poller::Read::Read(Poller& poller, report::PlannedRead planned)
-    : plan(std::move(planned)),
+Poller::Read::Read(Lane& lane, std::size_t number, report::PlannedRead planned)
+    : number(number),
+      plan(std::move(planned)),
       parts{{0, plan.points.size()}},
-      due(poller.clock_.now()),
-      timer(poller.clock_, [this, &poller] {
-          Lane& lane = poller.lanes_.at(plan.unit);
+      due(lane.poller.clock_.now()),
+      timer(lane.poller.clock_, [this, &lane] {
           lane.due.push_back(this);
-          poller.go_on(lane);
+          lane.poller.go_on(lane);
       }) {
     timer.start_at(due);
 }
 
+Poller::Lane::Lane(Poller& poller, router::Router& router, const std::shared_ptr<Chain>& chain)
+    : poller(poller),
+      chain(chain),
+      session(router, {.door = std::string(rules::points_door)}),
+      lookout(poller.clock_, router, poller.store_, chain, *this),
+      refresh_timer(poller.clock_, [this] { this->poller.refresh(*this); }),
+      landing_timer(poller.clock_, [this] { this->poller.land(*this); }) {}
+
+modbus::Pdu Poller::Lane::request(std::size_t read) const {
+    return poller.request_for(reads[read], reads[read].parts.front());
+}
+
+void Poller::Lane::hurry(std::size_t read) {
+    Read& hurried = reads[read];
+    if (!hurried.timer.running()) return;
+    hurried.due = poller.clock_.now();
+    hurried.timer.start_at(hurried.due);
+}
+
 Poller::Poller(Clock& clock, router::Router& router, Store& store, std::vector<report::PlannedRead> plan)
     : clock_(clock), store_(store) {
-    for (report::PlannedRead& read : plan) {
-        lanes_.try_emplace(read.unit, router);
-        reads_.emplace_back(*this, std::move(read));
+    const auto can_be_written = [](const profile::Point& each) {
+        return each.table == profile::Table::coil || each.table == profile::Table::holding;
+    };
+    for (const DevicePtr& device : store_.devices()) {
+        const modbus::UnitId unit = device->settings.unit;
+        Lane& lane = lanes_.try_emplace(unit, *this, router, device->chain).first->second;
+        lane.devices.push_back(device.get());
+        if (lane.writes || std::ranges::none_of(device->settings.profile->points, can_be_written)) continue;
+        lane.writes.emplace(router, unit,
+                            [this, &lane](const modbus::Pdu& write) { notice_write(lane, write); });
+        lane.refresh_timer.soon();  // for a write that the poller before this one had yet to follow up
     }
+    for (report::PlannedRead& read : plan) {
+        Lane& lane = lanes_.at(read.unit);
+        lane.reads.emplace_back(lane, lane.reads.size(), std::move(read));
+    }
+    store_.add_observer(*this);
 }
+
+Poller::~Poller() { store_.remove_observer(*this); }
 
 const profile::Point& Poller::point(const Read& read, std::size_t member) const {
     const report::PointRef ref = read.plan.points[member];
@@ -44,27 +78,88 @@ Range Poller::span(const Read& read, const Part& part) const {
 
 std::vector<report::PlannedRead> Poller::reads() const {
     std::vector<report::PlannedRead> result;
-    for (const Read& read : reads_) {
-        for (const Part& part : read.parts) {
-            const Range range = span(read, part);
-            const auto members = std::span(read.plan.points).subspan(part.first, part.end - part.first);
-            result.push_back({read.plan.unit,
-                              read.plan.table,
-                              static_cast<std::uint16_t>(range.first),
-                              static_cast<std::uint16_t>(range.last - range.first + 1),
-                              read.plan.interval,
-                              {members.begin(), members.end()}});
+    for (const auto& [unit, lane] : lanes_) {
+        for (const Read& read : lane.reads) {
+            for (const Part& part : read.parts) {
+                const Range range = span(read, part);
+                const auto members = std::span(read.plan.points).subspan(part.first, part.end - part.first);
+                result.push_back({read.plan.unit,
+                                  read.plan.table,
+                                  static_cast<std::uint16_t>(range.first),
+                                  static_cast<std::uint16_t>(range.last - range.first + 1),
+                                  read.plan.interval,
+                                  {members.begin(), members.end()}});
+            }
         }
     }
     return result;
 }
 
-void Poller::hurry(modbus::UnitId unit) {
-    for (Read& read : reads_) {
-        if (read.plan.unit != unit || !read.timer.running()) continue;
-        read.due = clock_.now();
-        read.timer.start_at(read.due);
+modbus::Pdu Poller::request_for(const Read& read, const Part& part) const {
+    const Range range = span(read, part);
+    return modbus::make_read(static_cast<std::uint8_t>(read.plan.table),
+                             static_cast<std::uint16_t>(range.first), range.last - range.first + 1);
+}
+
+bool Poller::outdated(const Read& read, const Part& part) const {
+    return std::ranges::any_of(
+        std::span(read.plan.points).subspan(part.first, part.end - part.first),
+        [this](report::PointRef ref) { return store_.devices()[ref.device]->outdated(ref.point); });
+}
+
+void Poller::notice_write(Lane& lane, const modbus::Pdu& write) {
+    const modbus::Access access(write);
+    for (Device* device : lane.devices) {
+        for (std::size_t index = 0; index < device->states.size(); ++index) {
+            if (touches(access, device->point(index))) store_.outdate(*device, index);
+        }
     }
+}
+
+void Poller::device_changed(const Device& device) {
+    Lane& lane = lanes_.at(device.settings.unit);
+    lane.changed = true;
+    lane.refresh_timer.soon();
+}
+
+void Poller::point_outdated(const Device& device) {
+    Timer& timer = lanes_.at(device.settings.unit).refresh_timer;
+    if (!timer.running()) timer.start(after_write);
+}
+
+/// Reads again whatever is outdated, and withdraws it if it is not polled.
+void Poller::refresh(Lane& lane) {
+    if (lane.chain->online() == false) return;
+    for (Device* device : lane.devices) {
+        for (std::size_t index = 0; index < device->states.size(); ++index) {
+            if (device->point(index).poll || !device->outdated(index) || !has_value(device->quality(index)))
+                continue;
+            store_.fail(*device, index, {lane.chain->source(), device->states[index].written},
+                        Quality::unknown,
+                        std::make_shared<const std::string>("it was written since it was read"));
+        }
+    }
+    const bool changed = std::exchange(lane.changed, false);
+    for (Read& read : lane.reads) {
+        // It may have been turned away while the read that found the unit alive was under way.
+        const bool missed = changed && std::ranges::any_of(read.plan.points, [this](report::PointRef ref) {
+                                return store_.devices()[ref.device]->quality(ref.point) == Quality::offline;
+                            });
+        if (!missed && !outdated(read, {0, read.plan.points.size()})) continue;
+        read.overtaken = !read.timer.running();
+        lane.hurry(read.number);
+    }
+}
+
+void Poller::schedule(Read& read) {
+    read.next_part = 0;
+    if (std::exchange(read.rejoin, false)) read.parts = {{0, read.plan.points.size()}};
+    const TimePoint now = clock_.now();
+    if (std::exchange(read.overtaken, false) && outdated(read, {0, read.plan.points.size()}))
+        read.retry_at = now;
+    read.due = std::max(
+        std::min(read.due + read.plan.interval, std::exchange(read.retry_at, TimePoint::max())), now);
+    read.timer.start_at(read.due);
 }
 
 void Poller::go_on(Lane& lane) {
@@ -73,31 +168,23 @@ void Poller::go_on(Lane& lane) {
         const TimePoint now = clock_.now();
         if (read.next_part == read.parts.size()) {
             lane.due.pop_front();
-            read.next_part = 0;
-            if (std::exchange(read.rejoin, false)) read.parts = {{0, read.plan.points.size()}};
-            read.due = std::max(
-                std::min(read.due + read.plan.interval, std::exchange(read.retry_at, TimePoint::max())), now);
-            read.timer.start_at(read.due);
+            schedule(read);
             continue;
         }
         const Part& part = read.parts[read.next_part];
-        if (part.refused && now < *part.refused + refused_interval) {
+        if (part.refused && now < *part.refused + refused_interval && !outdated(read, part)) {
             ++read.next_part;
             continue;
         }
-        const Range range = span(read, part);
-        const modbus::Pdu request =
-            modbus::make_read(static_cast<std::uint8_t>(read.plan.table),
-                              static_cast<std::uint16_t>(range.first), range.last - range.first + 1);
         lane.busy = true;
+        const Stamp asked = lane.chain->stamp();
         lane.session.submit({.unit = read.plan.unit,
-                             .pdu = request,
+                             .pdu = request_for(read, part),
                              .deadline = now + poll_time,
-                             .purpose = router::Purpose::poll},
-                            [this, &lane, &read, request](const router::Result& result) {
-                                lane.busy = false;
-                                finish(read, request, result);
-                                go_on(lane);
+                             .purpose = router::Purpose::poll,
+                             .pin = asked.source.logical},
+                            [this, &lane, &read, asked, now](const router::Result& result) {
+                                finish(lane, read, asked, now, result);
                             });
     }
 }
@@ -119,40 +206,74 @@ void Poller::split(Read& read) {
     read.parts.insert(read.parts.begin() + static_cast<std::ptrdiff_t>(read.next_part) + 1, rest);
 }
 
-void Poller::finish(Read& read, const modbus::Pdu& request, const router::Result& result) {
+void Poller::finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began,
+                    const router::Result& result) {
+    using enum modbus::Exception;
+    const Chain& chain = *lane.chain;
+    const bool in_doubt = lane.lookout.polled(read.number, asked, result);
+    const bool stray = is_answer(result) && chain.source_of(result) != asked.source;
+    const auto exception = is_answer(result) && !stray ? result.pdu.exception() : std::nullopt;
+    const bool bad_span = exception == illegal_data_address || exception == illegal_data_value;
     Part& part = read.parts[read.next_part];
-    const auto exception = result.failure == router::Failure::none && !result.device_failed()
-                               ? result.pdu.exception()
-                               : std::nullopt;
-    const bool bad_span = exception == modbus::Exception::illegal_data_address ||
-                          exception == modbus::Exception::illegal_data_value;
-    if (bad_span && part.end - part.first > 1) return split(read);
+    if (bad_span && part.end - part.first > 1) {
+        split(read);
+        lane.busy = false;
+        return go_on(lane);
+    }
 
     ++read.next_part;
+    const bool succeeded = result.succeeded() && !stray;
     // The refusal has passed, as when a device was starting up, and so may the reason for the other splits.
-    if (result.succeeded() && part.refused) read.rejoin = true;
+    if (succeeded && part.refused) read.rejoin = true;
     if (bad_span) part.refused = clock_.now();
-    const Raw values = result.succeeded() ? modbus::read_values(request, result.pdu) : Raw();
-    const auto detail =
-        result.succeeded() ? nullptr : std::make_shared<const std::string>(result.to_string());
-    std::vector<Device*> devices;
-    for (std::size_t member = part.first; member < part.end; ++member) {
-        const report::PointRef ref = read.plan.points[member];
+
+    const Chain::Member& source = chain.in_use();
+    if (!in_doubt) read.quick_tries = 0;
+    if (in_doubt && ++read.quick_tries < source.patience()) {
+        read.retry_at = began;
+    } else if (!succeeded && !bad_span && exception != illegal_function) {
+        read.retry_at =
+            std::min(read.retry_at, (exception ? began : clock_.now()) + source.unit.health.offline_interval);
+    }
+
+    const modbus::Pdu request = request_for(read, part);
+    Landing& landing =
+        lane.landing = {.part = part, .asked = asked, .address = request.word(1), .next = part.first};
+    if (succeeded) {
+        landing.values = modbus::read_values(request, result.pdu);
+    } else {
+        landing.quality = stray ? Quality::offline : quality_of(result);
+        landing.detail = std::make_shared<const std::string>(
+            stray ? "another unit at the peer has answered in its place" : result.to_string());
+    }
+    land(lane);
+}
+
+void Poller::land(Lane& lane) {
+    const Read& read = *lane.due.front();
+    Landing& landing = lane.landing;
+    const bool succeeded = landing.quality == Quality::good;
+    while (landing.next < landing.part.end) {
+        const report::PointRef ref = read.plan.points[landing.next++];
         Device& device = *store_.devices()[ref.device];
         const profile::Point& each = device.point(ref.point);
-        if (std::ranges::find(devices, &device) == devices.end()) devices.push_back(&device);
-        if (result.device_failed()) read.retry_at = clock_.now() + device.health.offline_interval;
-        if (detail) {
-            store_.fail(device, ref.point,
-                        exception || result.relay_error == router::RelayError::refused ? Quality::refused
-                                                                                       : Quality::offline,
-                        detail);
-        } else {
-            store_.read(device, ref.point,
-                        std::span(values).subspan(each.address - request.word(1), each.quantity));
+        if (!succeeded) {
+            store_.fail(device, ref.point, landing.asked, landing.quality, landing.detail);
+            continue;
         }
+        store_.read(device, ref.point, landing.asked,
+                    std::span(landing.values).subspan(each.address - landing.address, each.quantity));
+        // A script may be slow, so whatever else is due gets its turn after each.
+        if (!each.decode.empty()) return lane.landing_timer.soon();
     }
-    for (Device* device : devices) store_.polled(*device, result, clock_.now() - read.due);
+    std::vector<Device*> devices;
+    for (std::size_t member = landing.part.first; member < landing.part.end; ++member) {
+        Device* device = store_.devices()[read.plan.points[member].device].get();
+        if (std::ranges::find(devices, device) == devices.end()) devices.push_back(device);
+    }
+    for (Device* device : devices) store_.polled(*device, succeeded, clock_.now() - read.due);
+    lane.busy = false;
+    go_on(lane);
 }
 
 }  // namespace coilgate::points

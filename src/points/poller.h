@@ -2,30 +2,32 @@
 #pragma once
 
 #include <deque>
-#include <list>
 #include <map>
 
+#include "points/lookout.h"
 #include "points/plan.h"
-#include "points/store.h"
-#include "router/session.h"
+#include "router/write_watch.h"
 
 namespace coilgate::points {
 
-class Poller : Pinned {
+class Poller final : Observer, Pinned {
 public:
     /// A point that the device refuses is not asked for more often than this.
     static constexpr Duration refused_interval = 10s;
     static constexpr Duration poll_time = 60s;
+    /// From a write to the next read of its points. It bounds the reads that a busy master causes.
+    static constexpr Duration after_write = 500ms;
 
     /// It is made anew when the store's devices change.
     Poller(Clock& clock, router::Router& router, Store& store, std::vector<report::PlannedRead> plan);
+    ~Poller();
 
     /// The reads as they are now, with those that were split.
     std::vector<report::PlannedRead> reads() const;
-    /// Makes the unit's reads due now, whatever their intervals.
-    void hurry(modbus::UnitId unit);
 
 private:
+    struct Lane;
+
     /// A stretch of a planned read's points that is read at once.
     struct Part {
         std::size_t first = 0;
@@ -34,35 +36,73 @@ private:
     };
 
     struct Read {
-        Read(Poller& poller, report::PlannedRead planned);
+        Read(Lane& lane, std::size_t number, report::PlannedRead planned);
 
+        std::size_t number;  ///< in its lane
         report::PlannedRead plan;
         std::vector<Part> parts;
         std::size_t next_part = 0;
         bool rejoin = false;
+        bool overtaken = false;  ///< something has outdated its points while it was under way
+        std::uint32_t quick_tries = 0;
         TimePoint due;
-        TimePoint retry_at = TimePoint::max();  ///< after no reply, so that a slow point is not away for long
+        TimePoint retry_at =
+            TimePoint::max();  ///< after a failure, so that a slow point is not away for long
         Timer timer;
     };
 
-    struct Lane {
-        explicit Lane(router::Router& router) : session(router, {.door = std::string(rules::points_door)}) {}
+    /// What a poll has brought, on its way into the store.
+    struct Landing {
+        Part part;
+        Stamp asked;
+        std::uint16_t address = 0;
+        Raw values;
+        Quality quality = Quality::good;
+        Reason detail;
+        std::size_t next = 0;  ///< in the planned read's points
+    };
 
-        router::Session session;
+    /// The polls of one unit.
+    struct Lane final : Lookout::Reads {
+        Lane(Poller& poller, router::Router& router, const std::shared_ptr<Chain>& chain);
+
+        std::size_t count() const override { return reads.size(); }
+        modbus::Pdu request(std::size_t read) const override;
+        void hurry(std::size_t read) override;
+
+        Poller& poller;
+        std::shared_ptr<Chain> chain;
+        std::vector<Device*> devices;
+        std::deque<Read> reads;
         std::deque<Read*> due;
         bool busy = false;
+        bool changed = false;  ///< its source or state, since the last refresh
+        router::Session session;
+        Lookout lookout;
+        std::optional<router::WriteWatch> writes;
+        Timer refresh_timer;
+        Landing landing;  ///< of the first read in `due`
+        Timer landing_timer;
     };
+
+    void device_changed(const Device& device) override;
+    void point_outdated(const Device& device) override;
 
     const profile::Point& point(const Read& read, std::size_t member) const;
     Range span(const Read& read, const Part& part) const;
+    modbus::Pdu request_for(const Read& read, const Part& part) const;
+    bool outdated(const Read& read, const Part& part) const;
+    void notice_write(Lane& lane, const modbus::Pdu& write);
+    void refresh(Lane& lane);
     void go_on(Lane& lane);
-    void finish(Read& read, const modbus::Pdu& request, const router::Result& result);
+    void schedule(Read& read);
+    void finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began, const router::Result& result);
+    void land(Lane& lane);
     void split(Read& read);
 
     Clock& clock_;
     Store& store_;
     std::map<modbus::UnitId, Lane> lanes_;
-    std::list<Read> reads_;
 };
 
 }  // namespace coilgate::points

@@ -5,25 +5,26 @@
 #include <utility>
 
 #include "base/text.h"
+#include "modbus/request.h"
 
 namespace coilgate::points {
 namespace {
 
-const config::Unit& find_unit(const config::Config& config, modbus::UnitId logical) {
-    return *std::ranges::find(config.units, logical, &config::Unit::logical);
-}
-
-/// Where the unit and its stand-ins are.
-std::string place_of(const config::Config& config, modbus::UnitId logical) {
-    const config::Unit& unit = find_unit(config, logical);
-    const config::Link& link = *std::ranges::find(config.links, unit.link, &config::Link::name);
-    return fmt::format("{} {} {} {}\n{}", number(logical), link.address(), number(unit.physical),
-                       unit.line.to_string(), unit.failover ? place_of(config, *unit.failover) : "");
-}
-
-bool is_same(const Device& old, const config::Device& settings, const std::string& place) {
-    return old.place == place && old.settings.interval == settings.interval &&
+bool is_same(const Device& old, const config::Device& settings, const Chain& chain) {
+    return old.chain.get() == &chain && old.settings.interval == settings.interval &&
            *old.settings.profile == *settings.profile;
+}
+
+/// One that a device in `known` has for the same machines, or else a new one.
+std::shared_ptr<Chain> chain_for(const config::Config& config, modbus::UnitId unit,
+                                 const std::vector<DevicePtr>& known) {
+    const std::string place = Chain::place_of(config, unit);
+    for (const DevicePtr& device : known) {
+        if (device->chain->place() != place) continue;
+        device->chain->configure(config);
+        return device->chain;
+    }
+    return std::make_shared<Chain>(config, unit);
 }
 
 }  // namespace
@@ -32,6 +33,19 @@ std::string_view name_of(Quality quality) {
     constexpr std::array<std::string_view, 6> names{"unknown", "good",    "offline",
                                                     "refused", "invalid", "mismatch"};
     return names.at(static_cast<std::size_t>(quality));
+}
+
+Quality quality_of(const router::Result& result) {
+    return is_answer(result) || result.relay_error == router::RelayError::refused ? Quality::refused
+                                                                                  : Quality::offline;
+}
+
+bool touches(const modbus::Access& write, const profile::Point& point) {
+    const auto table =
+        modbus::is_bit_function(write.function()) ? profile::Table::coil : profile::Table::holding;
+    return point.table == table && std::ranges::any_of(write.spans(), [&](Range span) {
+               return span.first < unsigned{point.address} + point.quantity && point.address <= span.last;
+           });
 }
 
 std::uint16_t with_bit(const profile::Point& point, std::uint16_t word, const Raw& written) {
@@ -51,6 +65,30 @@ std::optional<std::size_t> Device::find(std::string_view name) const {
                                  : std::nullopt;
 }
 
+Quality Device::quality(std::size_t index) const {
+    const PointState& state = states[index];
+    if (state.asked >= chain->since()) {
+        const bool differs = state.mismatch && state.mismatch->source == chain->source() &&
+                             point(index).verify == profile::Verify::yes;
+        return state.outcome == Quality::good && differs ? Quality::mismatch : state.outcome;
+    }
+    // After an outage, a point that is about to be read again goes straight from `offline` to its outcome.
+    const bool awaited = chain->lapse_is_outage() && point(index).poll && state.asked != 0;
+    return online() == false || awaited ? Quality::offline : Quality::unknown;
+}
+
+std::string_view Device::detail(std::size_t index) const {
+    const bool current = states[index].asked >= chain->since();
+    if (!current && quality(index) == Quality::unknown && (chain->lapse_is_outage() || !point(index).poll))
+        return {};
+    const Reason& reason = current ? states[index].detail : chain->lapse();
+    return reason ? std::string_view(*reason) : std::string_view();
+}
+
+bool Device::outdated(std::size_t index) const {
+    return states[index].asked < std::max(chain->since(), states[index].written);
+}
+
 Store::Store(Clock& clock)
     : clock_(clock), health_timer_(clock, [this] {
           for (const DevicePtr& device : devices_) device->delay_before = std::exchange(device->delay, {});
@@ -66,17 +104,17 @@ DevicePtr Store::find(std::string_view name) const {
 
 bool Store::configure(const config::Config& config) {
     std::vector<DevicePtr> devices;
+    std::vector<DevicePtr> known = devices_;
     for (const config::Device& settings : config.devices) {
-        const std::string place = place_of(config, settings.unit);
+        std::shared_ptr<Chain> chain = chain_for(config, settings.unit, known);
         DevicePtr device = find(settings.name);
-        if (!device || !is_same(*device, settings, place)) {
+        if (!device || !is_same(*device, settings, *chain)) {
             device = std::make_shared<Device>();
             device->states.resize(settings.profile->points.size());
-            if (std::ranges::none_of(settings.profile->points, &profile::Point::poll)) device->online = true;
+            device->chain = std::move(chain);
+            known.push_back(device);
         }
         device->settings = settings;
-        device->health = find_unit(config, settings.unit).health;
-        device->place = place;
         devices.push_back(std::move(device));
     }
     for (const DevicePtr& old : devices_) old->removed = std::ranges::find(devices, old) == devices.end();
@@ -87,59 +125,96 @@ bool Store::configure(const config::Config& config) {
     return changed;
 }
 
-void Store::set_quality(Device& device, std::size_t index, Quality quality, bool value_changed) {
-    const bool changed = std::exchange(device.states[index].quality, quality) != quality || value_changed;
-    if (!changed || device.removed) return;
+void Store::announce(const Device& device, std::size_t index, Quality before, bool value_changed) {
+    if (device.removed || (!value_changed && device.quality(index) == before)) return;
     for (Observer* observer : observers_) observer->point_changed(device, index);
 }
 
-void Store::read(Device& device, std::size_t index, std::span<const std::uint16_t> raw) {
+void Store::read(Device& device, std::size_t index, const Stamp& stamp, std::span<const std::uint16_t> raw) {
+    const Chain& chain = *device.chain;
     const profile::Point& point = device.point(index);
     PointState& state = device.states[index];
+    if (stamp.source != chain.source() || chain.online() != true ||
+        stamp.moment < std::max(state.asked, chain.since()))
+        return;
+
+    const Quality before = device.quality(index);
+    state.asked = stamp.moment;
     state.updated = clock_.now();
-    if (state.wanted && holds(point, raw, *state.wanted)) state.wanted.reset();
-    const bool same = std::ranges::equal(raw, state.raw);
-    if (same && state.quality == Quality::invalid) return;
-    const bool decoded = same && (state.quality == Quality::good || state.quality == Quality::mismatch);
+    // It has come right, or else a master that we cannot see may have written there.
+    if (const auto& mismatch = state.mismatch;
+        mismatch && mismatch->source == stamp.source &&
+        (holds(point, raw, mismatch->wanted) || (!point.bit && !std::ranges::equal(raw, mismatch->found))))
+        state.mismatch.reset();
+    const bool decoded = std::ranges::equal(raw, state.raw) &&
+                         (state.outcome == Quality::good || state.outcome == Quality::invalid);
     if (!decoded) {
         state.raw.assign(raw.begin(), raw.end());
         try {
             state.value = profile::decode(point, raw);
+            state.outcome = Quality::good;
+            state.detail.reset();
         } catch (const BadInput& fault) {
-            return fail(device, index, Quality::invalid, std::make_shared<const std::string>(fault.what()));
+            state.outcome = Quality::invalid;
+            state.detail = std::make_shared<const std::string>(fault.what());
         }
     }
-    state.detail.reset();
-    set_quality(device, index,
-                state.wanted && point.verify == profile::Verify::yes ? Quality::mismatch : Quality::good,
-                !decoded);
+    announce(device, index, before, !decoded && state.outcome == Quality::good);
 }
 
-void Store::fail(Device& device, std::size_t index, Quality quality,
-                 std::shared_ptr<const std::string> detail) {
-    device.states[index].detail = std::move(detail);
-    set_quality(device, index, quality, false);
+void Store::fail(Device& device, std::size_t index, const Stamp& stamp, Quality quality, Reason detail) {
+    const Chain& chain = *device.chain;
+    PointState& state = device.states[index];
+    if (stamp.source != chain.source() || stamp.moment < state.asked) return;
+    // During an outage it counts however old it is: it may be the very failure that has shown the outage.
+    if (chain.online() == false ? quality == Quality::unknown : stamp.moment < chain.since()) return;
+
+    const Quality before = device.quality(index);
+    state.asked = std::max(stamp.moment, chain.since());
+    state.outcome = quality;
+    state.detail = std::move(detail);
+    announce(device, index, before);
 }
 
-void Store::expect(Device& device, std::size_t index, const Raw* wanted) {
-    device.states[index].wanted = wanted != nullptr ? std::make_unique<Raw>(*wanted) : nullptr;
+void Store::outdate(Device& device, std::size_t index) {
+    device.states[index].written = device.chain->next_moment();
+    if (device.removed) return;
+    for (Observer* observer : observers_) observer->point_outdated(device);
 }
 
-void Store::polled(Device& device, const router::Result& result, Duration delay) {
+void Store::expect(Device& device, std::size_t index, std::unique_ptr<Mismatch> mismatch) {
+    const Quality before = device.quality(index);
+    device.states[index].mismatch = std::move(mismatch);
+    announce(device, index, before);
+}
+
+void Store::polled(Device& device, bool succeeded, Duration delay) {
     device.failed_polls <<= 1;
-    device.failed_polls[0] = !result.succeeded();
+    device.failed_polls[0] = !succeeded;
     device.polls = std::min(device.polls + 1, device.failed_polls.size());
     device.delay = std::max(device.delay, delay);
-    const bool answered = result.failure == router::Failure::none && !result.device_failed();
-    device.failures = answered ? 0 : device.failures + 1;
-    const std::uint32_t limit = device.health.offline_after;
-    const bool gone =
-        result.offline || device.failures >= (limit > 0 ? limit : config::HealthLimits{}.offline_after);
-    const bool online = answered || (device.online.value_or(false) && !gone);
-    const bool changed = std::exchange(device.online, online) != online;
-    for (Observer* observer : observers_) {
-        if (changed) observer->availability_changed(device);
-        observer->polled(device);
+    for (Observer* observer : observers_) observer->polled(device);
+}
+
+void Store::answered(Chain& chain, const Stamp& stamp) {
+    if (chain.answered(stamp)) announce(chain);
+}
+
+void Store::give_up(Chain& chain, Reason reason) {
+    if (chain.give_up(std::move(reason))) announce(chain);
+}
+
+void Store::switch_to(Chain& chain, const Source& source) {
+    if (chain.switch_to(source)) announce(chain);
+}
+
+void Store::announce(const Chain& chain) {
+    for (const DevicePtr& device : devices_) {
+        if (device->chain.get() != &chain) continue;
+        for (PointState& state : device->states) {
+            if (state.mismatch && state.mismatch->source != chain.source()) state.mismatch.reset();
+        }
+        for (Observer* observer : observers_) observer->device_changed(*device);
     }
 }
 

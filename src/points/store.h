@@ -2,49 +2,67 @@
 #pragma once
 
 #include <bitset>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "base/clock.h"
-#include "config/model.h"
+#include "points/chain.h"
 #include "points/profile/codec.h"
-#include "router/request.h"
 
 namespace coilgate::points {
 
 enum class Quality : std::uint8_t { unknown, good, offline, refused, invalid, mismatch };
 
 std::string_view name_of(Quality quality);
+constexpr bool has_value(Quality quality) { return quality == Quality::good || quality == Quality::mismatch; }
+/// For a read that has not succeeded.
+Quality quality_of(const router::Result& result);
 
 using Raw = std::vector<std::uint16_t>;
 
+/// A verified write that has yet to read back right.
+struct Mismatch {
+    Raw wanted;
+    Raw found;
+    Source source;  ///< which has taken the write
+};
+
+/// The facts about a point. Device::quality() says what they amount to now.
 struct PointState {
     Raw raw;  ///< of the last good read; empty before it
     std::optional<profile::Value> value;
     TimePoint updated;
-    Quality quality = Quality::unknown;
-    std::shared_ptr<const std::string> detail;  ///< shared, since one failure marks a whole read
-    std::unique_ptr<Raw> wanted;                ///< of a verified write that has yet to read back right
+    Moment asked = 0;    ///< when the latest read that has ended began
+    Moment written = 0;  ///< when somebody may last have written there
+    Reason detail;
+    std::unique_ptr<Mismatch> mismatch;
+    Quality outcome = Quality::unknown;  ///< of that read
 };
 
 struct Device {
     const profile::Point& point(std::size_t index) const { return settings.profile->points[index]; }
     std::optional<std::size_t> find(std::string_view name) const;
+
+    std::optional<bool> online() const { return chain->online(); }
+    bool on_stand_in() const { return chain->source() != Source{settings.unit}; }
+    /// The outcome of the point's last read, for as long as the device and its source are as they were then.
+    Quality quality(std::size_t index) const;
+    /// The reason for that quality; empty if it needs none.
+    std::string_view detail(std::size_t index) const;
+    /// Whether anything has happened since the point's last read began that calls for another.
+    bool outdated(std::size_t index) const;
+
     double fail_rate() const {
         return polls == 0 ? 0 : static_cast<double>(failed_polls.count()) / static_cast<double>(polls);
     }
     Duration update_delay() const { return std::max(delay, delay_before); }
 
     config::Device settings;
-    config::HealthLimits health;
-    std::string place;  ///< changes when a reload makes its unit another machine
+    std::shared_ptr<Chain> chain;
     std::vector<PointState> states;
     bool removed = false;  ///< by a reload; only writes that are under way still hold it
-    std::optional<bool> online;
-    std::uint32_t failures = 0;
     std::bitset<64> failed_polls;
     std::size_t polls = 0;  ///< how many of those bits count
     Duration delay{};
@@ -55,9 +73,12 @@ using DevicePtr = std::shared_ptr<Device>;
 
 class Observer {
 public:
-    virtual void point_changed(const Device& device, std::size_t index) = 0;
-    virtual void availability_changed(const Device& device) = 0;
-    virtual void health_due() = 0;
+    virtual void point_changed(const Device& /*device*/, std::size_t /*index*/) {}
+    /// Whether it is online, or its source. The quality of each of its points may have changed with that.
+    virtual void device_changed(const Device& device) = 0;
+    /// One of its points should be read again soon.
+    virtual void point_outdated(const Device& /*device*/) {}
+    virtual void health_due() {}
     /// After each poll, also one that has changed nothing.
     virtual void polled(const Device& /*device*/) {}
 
@@ -80,16 +101,27 @@ public:
     const std::vector<DevicePtr>& devices() const { return devices_; }
     DevicePtr find(std::string_view name) const;
 
-    void read(Device& device, std::size_t index, std::span<const std::uint16_t> raw);
-    /// Without a value.
-    void fail(Device& device, std::size_t index, Quality quality, std::shared_ptr<const std::string> detail);
-    /// For a verified write: the point should hold `wanted`, or with nothing, need not.
-    void expect(Device& device, std::size_t index, const Raw* wanted);
+    /// The end of a read. It is dropped if it is not from the source in use or if what
+    /// is known is newer.
+    void read(Device& device, std::size_t index, const Stamp& stamp, std::span<const std::uint16_t> raw);
+    /// The same, without a value.
+    void fail(Device& device, std::size_t index, const Stamp& stamp, Quality quality, Reason detail);
+    /// Somebody may have written to the point.
+    void outdate(Device& device, std::size_t index);
+    /// With null, the point need not hold any particular value.
+    void expect(Device& device, std::size_t index, std::unique_ptr<Mismatch> mismatch);
     /// A poll of the device has ended, `delay` after it was due.
-    void polled(Device& device, const router::Result& result, Duration delay);
+    void polled(Device& device, bool succeeded, Duration delay);
+
+    /// A member of the chain has answered. It becomes the source if it is preferred, or the only one alive.
+    void answered(Chain& chain, const Stamp& stamp);
+    /// The source is dead. The next member takes its place, and without one the devices are offline.
+    void give_up(Chain& chain, Reason reason);
+    void switch_to(Chain& chain, const Source& source);
 
 private:
-    void set_quality(Device& device, std::size_t index, Quality quality, bool value_changed);
+    void announce(const Device& device, std::size_t index, Quality before, bool value_changed = false);
+    void announce(const Chain& chain);
 
     Clock& clock_;
     std::vector<Observer*> observers_;
@@ -102,5 +134,8 @@ bool holds(const profile::Point& point, std::span<const std::uint16_t> raw, cons
 
 /// The register with the point's bit set as in `written`.
 std::uint16_t with_bit(const profile::Point& point, std::uint16_t word, const Raw& written);
+
+/// Whether the write names any of the point's coils or registers.
+bool touches(const modbus::Access& write, const profile::Point& point);
 
 }  // namespace coilgate::points

@@ -1,5 +1,7 @@
 #include "points/writer.h"
 
+#include <utility>
+
 #include "base/text.h"
 #include "modbus/request.h"
 #include "payload/payload.h"
@@ -32,40 +34,67 @@ std::string reason(const Result& result) {
                 : ": " + result.detail);
 }
 
-rules::Caller caller_of(const Writer::Source& source) {
+rules::Caller caller_of(const Writer::Asker& asker) {
     const std::string points(rules::points_door);
-    return {.door = source.own_rules ? source.door : points,
-            .client = source.client,
-            .behind = source.own_rules ? points : source.door};
-}
-
-rules::Action policy_of(const Device& device, const Writer::Source& source) {
-    return source.policy == rules::Action::deny ? rules::Action::deny : device.settings.policy;
+    return {.door = asker.own_rules ? asker.door : points,
+            .client = asker.client,
+            .behind = asker.own_rules ? points : asker.door};
 }
 
 }  // namespace
 
+Writer::Rivals::Rivals(Writer& writer, const Device& device, std::size_t index)
+    : watch(writer.router_, device.settings.unit,
+            [this, &writer, profile = device.settings.profile, index](const modbus::Pdu& write) {
+                const modbus::Access access(write);
+                // A function that names no addresses may have written anywhere.
+                if (write == own || !(access.spans().empty() || touches(access, profile->points[index])))
+                    return;
+                if (!std::exchange(seen, true)) writer.drop_timer_.soon();
+            }) {}
+
+void Writer::configure(const config::Config& config) {
+    policies_ = {
+        {std::string(rules::http_door), config.http ? config.http->policy : rules::Action::deny},
+        {std::string(rules::bacnet_door), config.bacnet ? config.bacnet->policy : rules::Action::deny}};
+    drop_unwanted();
+    for (auto& [unit, lane] : lanes_) {
+        if (!lane.session || !lane.tasks.front().handed_over) continue;
+        const Task& task = lane.tasks.front();
+        const auto& [write, policy] = *task.handed_over;
+        if (policy != policy_of(*task.device, task.asker) && !allows(*task.device, write, task.asker))
+            lane.session->withdraw({router::Failure::refused, "no rule allows it"});
+    }
+}
+
+rules::Action Writer::policy_of(const Device& device, const Asker& asker) const {
+    const auto door = policies_.find(asker.door);
+    return door != policies_.end() && door->second == rules::Action::deny ? rules::Action::deny
+                                                                          : device.settings.policy;
+}
+
 const char* Writer::Task::objection() const {
     if (device->removed) return "a reload has changed the device";
     if (released) return "the value is no longer wanted";
+    if (!done && stage != Stage::written && rivals->seen) return "somebody else has written there";
     return wanted && wanted->expired() ? "its client has gone" : nullptr;
 }
 
-void Writer::write(const DevicePtr& device, std::string_view point, std::string_view text,
-                   const Source& source, Done done, std::optional<std::weak_ptr<void>> wanted) {
+void Writer::write(const DevicePtr& device, std::string_view point, std::string_view text, const Asker& asker,
+                   Done done, std::optional<std::weak_ptr<void>> wanted) {
     Report report = [done = std::move(done)](Stage /*stage*/, std::optional<std::string> failure) {
         done(std::move(failure));
     };
-    command(device, point, text, source, std::move(report), std::move(wanted));
+    command(device, point, text, asker, std::move(report), std::move(wanted));
 }
 
 void Writer::command(const DevicePtr& device, std::string_view point, std::string_view text,
-                     const Source& source, Report done, std::optional<std::weak_ptr<void>> wanted) {
+                     const Asker& asker, Report done, std::optional<std::weak_ptr<void>> wanted) {
     if (lanes_[device->settings.unit].tasks.size() >= most_waiting)
         return done(Stage::busy, "Too many requests");
     Task task{.device = device,
-              .source = source,
-              .deadline = clock_.now() + std::min(source.time, write_time),
+              .asker = asker,
+              .deadline = clock_.now() + std::min(asker.time, write_time),
               .done = std::move(done),
               .wanted = std::move(wanted)};
     try {
@@ -85,26 +114,32 @@ void Writer::command(const DevicePtr& device, std::string_view point, std::strin
     enqueue(std::move(task));
 }
 
-bool Writer::allows(const Device& device, std::size_t index, const Raw& raw, const Source& source) const {
+bool Writer::allows(const Device& device, std::size_t index, const Raw& raw, const Asker& asker) const {
     const profile::Point& point = device.point(index);
     const Raw& polled = device.states[index].raw;
     const Raw registers = point.bit ? Raw{with_bit(point, polled.empty() ? 0 : polled.front(), raw)} : raw;
-    const modbus::Pdu pdu = write_of(*device.settings.profile, point, registers);
-    const rules::Caller caller = caller_of(source);
+    return allows(device, write_of(*device.settings.profile, point, registers), asker);
+}
+
+bool Writer::allows(const Device& device, const modbus::Pdu& write, const Asker& asker) const {
+    const rules::Caller caller = caller_of(asker);
     const router::Target target;
     const auto route = router_.routes().find(target, device.settings.unit);
     const auto denied_links = router::denied_links(router_.rules().rules());
     const router::RuleQuery question(router_.routes(), denied_links, caller, target, device.settings.unit,
-                                     pdu, std::nullopt, route ? &*route : nullptr);
-    return router_.rules().evaluate(question.query(), policy_of(device, source)).verdict ==
+                                     write, std::nullopt, route ? &*route : nullptr);
+    return router_.rules().evaluate(question.query(), policy_of(device, asker)).verdict ==
            rules::Verdict::allowed;
 }
 
+void Writer::forget_mismatch(Device& device, std::size_t index) {
+    store_.expect(device, index, nullptr);
+    repeats_.erase({&device, index});
+}
+
 void Writer::release(Device& device, std::size_t index, const Raw& raw) {
-    if (const auto& wanted = device.states[index].wanted; wanted && *wanted == raw) {
-        store_.expect(device, index, nullptr);
-        repeats_.erase({&device, index});
-    }
+    if (const auto& mismatch = device.states[index].mismatch; mismatch && mismatch->wanted == raw)
+        forget_mismatch(device, index);
     Lane& lane = lanes_[device.settings.unit];
     if (!lane.session) return;
     Task& task = lane.tasks.front();
@@ -130,13 +165,12 @@ void Writer::enqueue(Task task) {
 void Writer::start(Lane& lane) {
     const Task& task = lane.tasks.front();
     if (task.fault) return finish(lane, task.fault);
-    if (const char* objection = task.objection()) return finish(lane, objection);
     // A repeat is void if the point has come right or was written anew while it waited.
-    const auto& wanted = task.device->states[task.index].wanted;
-    if (!task.done && (!wanted || *wanted != task.raw)) return finish(lane, std::nullopt);
-    if (!task.done && task.watch->disturbed()) return finish(lane, "somebody else has written there");
+    const auto& mismatch = task.device->states[task.index].mismatch;
+    if (!task.done && (!mismatch || mismatch->wanted != task.raw)) return finish(lane, std::nullopt);
+    if (const char* objection = task.objection()) return finish(lane, objection);
 
-    lane.session.emplace(router_, caller_of(task.source));
+    lane.session.emplace(router_, caller_of(task.asker));
     if (!task.point().bit) return send(lane, task.raw);
     submit(lane, read_of(task.point()), Purpose::reserve, [this, &lane, &task](const Result& result) {
         if (!result.succeeded()) return finish(lane, reason(result));
@@ -148,47 +182,82 @@ void Writer::start(Lane& lane) {
 void Writer::submit(Lane& lane, const modbus::Pdu& pdu, Purpose purpose,
                     std::function<void(const Result&)> then) {
     const Task& task = lane.tasks.front();
-    const rules::Action policy = policy_of(*task.device, task.source);
+    const rules::Action policy = policy_of(*task.device, task.asker);
     const TimePoint deadline = purpose == Purpose::read_back ? clock_.now() + write_time : task.deadline;
-    lane.session->submit({{}, task.device->settings.unit, pdu, deadline, policy, purpose}, std::move(then));
+    lane.session->submit({.unit = task.device->settings.unit,
+                          .pdu = pdu,
+                          .deadline = deadline,
+                          .policy = policy,
+                          .purpose = purpose,
+                          .pin = task.pin},
+                         std::move(then));
 }
 
 void Writer::send(Lane& lane, const Raw& registers) {
     Task& task = lane.tasks.front();
-    submit(lane, write_of(*task.device->settings.profile, task.point(), registers), Purpose::checked_write,
-           [this, &lane, &task](const Result& result) {
-               // Whatever may have reached the device replaces the value before it, which must not come back
-               // by a repeat.
-               const bool unsent = result.failure == router::Failure::refused ||
-                                   result.failure == router::Failure::rate_limited;
-               if (!unsent || !task.done) {
-                   store_.expect(*task.device, task.index, nullptr);
-                   repeats_.erase({task.device.get(), task.index});
-               }
-               if (unsent) task.stage = Stage::refused;
-               if (!result.succeeded()) return finish(lane, reason(result));
-               task.stage = Stage::written;
-               if (result.broadcast || (!task.point().poll && task.point().verify == profile::Verify::no))
-                   return finish(lane, std::nullopt);
-               read_back(lane);
+    const modbus::Pdu write = write_of(*task.device->settings.profile, task.point(), registers);
+    if (task.point().verify != profile::Verify::no) {
+        if (!task.rivals) task.rivals = std::make_shared<Rivals>(*this, *task.device, task.index);
+        task.rivals->own = write;
+    }
+    task.handed_over.emplace(write, policy_of(*task.device, task.asker));
+    submit(lane, write, Purpose::checked_write,
+           [this, &lane, asked = task.device->chain->stamp()](const Result& result) {
+               written(lane, asked, result);
            });
 }
 
-void Writer::read_back(Lane& lane) {
+void Writer::written(Lane& lane, const Stamp& asked, const Result& result) {
     Task& task = lane.tasks.front();
-    const profile::Point& point = task.point();
+    Device& device = *task.device;
+    Chain& chain = *device.chain;
+    task.handed_over.reset();
+    if (task.rivals) task.rivals->own.reset();
+
+    const Source source = chain.source_of(result);
+    const auto why = [&](std::string_view start) {
+        return std::make_shared<const std::string>(std::string(start) + result.to_string());
+    };
+    if (is_answer(result)) {
+        store_.answered(chain, {source, asked.moment});
+    } else if (result.device_failed() && !chain.polled()) {
+        store_.give_up(chain, why(""));
+    }
+    if (!is_answer(result) && !result.broadcast && !result.unsent) {
+        store_.fail(device, task.index, chain.stamp(), Quality::unknown, why("a write was not confirmed: "));
+        store_.outdate(device, task.index);
+    }
+
+    const bool refused =
+        result.failure == router::Failure::refused || result.failure == router::Failure::rate_limited;
+    if (refused) task.stage = Stage::refused;
+    if (!result.succeeded()) {
+        // Whatever may have reached the device replaces the value before it, which must not come back by a
+        // repeat.
+        if (!refused) forget_mismatch(device, task.index);
+        return finish(lane, reason(result));
+    }
+    task.stage = Stage::written;
+    repeats_.erase({&device, task.index});
+    if (result.broadcast || (!task.point().poll && task.point().verify == profile::Verify::no))
+        return finish(lane, std::nullopt);
+    read_back(lane, source);
+}
+
+void Writer::read_back(Lane& lane, const Source& source) {
+    Task& task = lane.tasks.front();
     task.wanted.reset();  // what was written is checked, also if its client goes now
-    task.watch =
-        std::make_shared<router::WriteWatch>(router_, task.device->settings.unit, is_bits(point.table),
-                                             Range{point.address, point.address + point.quantity - 1U});
     const modbus::Pdu request = read_of(task.point());
-    submit(lane, request, Purpose::read_back, [this, &lane, &task, request](const Result& result) {
+    const Stamp stamp{source, task.device->chain->next_moment()};
+    submit(lane, request, Purpose::read_back, [this, &lane, &task, request, stamp](const Result& result) {
+        Device& device = *task.device;
         const profile::Verify verify = task.point().verify;
         if (!result.succeeded()) {
-            // What was polled before the write is no longer what the point holds.
-            if (task.point().poll)
-                store_.fail(*task.device, task.index, Quality::offline,
-                            std::make_shared<const std::string>(result.to_string()));
+            // What was read before the write is no longer what the point holds.
+            store_.fail(device, task.index, stamp, quality_of(result),
+                        std::make_shared<const std::string>(result.to_string()));
+            store_.outdate(device, task.index);
+            forget_mismatch(device, task.index);
             return finish(lane, verify == profile::Verify::yes
                                     ? std::optional("written, but not read back: " + reason(result))
                                     : std::nullopt);
@@ -196,36 +265,43 @@ void Writer::read_back(Lane& lane) {
         const Raw raw = modbus::read_values(request, result.pdu);
         const bool differs = verify != profile::Verify::no && !holds(task.point(), raw, task.raw);
         // A repeat that was released while it was on the wire is the last.
-        if (differs && !task.released) {
-            store_.expect(*task.device, task.index, &task.raw);
-            repeat_later(task);
-        }
-        store_.read(*task.device, task.index, raw);
+        const bool insists = differs && !task.released;
+        if (insists)
+            store_.expect(device, task.index,
+                          std::make_unique<Mismatch>(Mismatch{task.raw, raw, stamp.source}));
+        store_.read(device, task.index, stamp, raw);
+        if (!insists) forget_mismatch(device, task.index);
+        // Behind another gateway there are masters whose writes we cannot see, and a repeat could undo one.
+        if (insists && !lane.session->relays(stamp.source.logical)) repeat_later(task, stamp.source.logical);
         const bool fails = differs && verify == profile::Verify::yes && task.done;
         finish(lane, fails ? std::optional("written, but it reads back differently") : std::nullopt);
     });
 }
 
-void Writer::repeat_later(const Task& task) {
+void Writer::repeat_later(const Task& task, modbus::UnitId pin) {
     const std::pair key{static_cast<const Device*>(task.device.get()), task.index};
     Task repeat{.device = task.device,
                 .index = task.index,
                 .raw = task.raw,
-                .source = task.source,
-                .watch = task.watch};
+                .asker = task.asker,
+                .pin = pin,
+                .rivals = task.rivals};
     const auto fire = [this, key, repeat = std::move(repeat)]() mutable {
         repeats_.erase(key);
         repeat.deadline = clock_.now() + write_time;
         enqueue(std::move(repeat));
     };
-    repeats_.try_emplace(key, clock_, fire).first->second.start(task.device->health.offline_interval);
+    repeats_.try_emplace(key, clock_, fire)
+        .first->second.start(task.device->chain->unit().health.offline_interval);
 }
 
 void Writer::finish(Lane& lane, std::optional<std::string> failure) {
     const Task task = std::move(lane.tasks.front());
     lane.session.reset();
     lane.tasks.pop_front();
-    if (!task.done && failure && !task.device->removed) store_.expect(*task.device, task.index, nullptr);
+    // A repeat that fails is the last, unless a newer write has begun its own.
+    if (!task.done && failure && !repeats_.contains({task.device.get(), task.index}))
+        store_.expect(*task.device, task.index, nullptr);
     if (task.done) task.done(task.stage, std::move(failure));
     if (!lane.tasks.empty() && !lane.session) start(lane);
 }

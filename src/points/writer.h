@@ -17,10 +17,9 @@ public:
     static constexpr Duration write_time = 10s;
 
     /// Who asks, beside the door `points` itself.
-    struct Source {
+    struct Asker {
         std::string door;
         std::optional<IpAddress> client;
-        rules::Action policy = rules::Action::allow;
         Duration time = write_time;
         /// The allow rules of `door` count, in place of those of `points`. The deny rules of both always do.
         bool own_rules = false;
@@ -33,35 +32,50 @@ public:
     using Done = std::function<void(std::optional<std::string> failure)>;
 
     Writer(Clock& clock, router::Router& router, Store& store)
-        : clock_(clock), router_(router), store_(store) {}
+        : clock_(clock), router_(router), store_(store), drop_timer_(clock, [this] { drop_unwanted(); }) {}
+
+    /// After the store. The writes that are not sent yet must pass its policies.
+    void configure(const config::Config& config);
 
     /// Calls `done` once, possibly within this call. With a `wanted` that expires, the write is dropped
     /// unless begun.
-    void write(const DevicePtr& device, std::string_view point, std::string_view text, const Source& source,
+    void write(const DevicePtr& device, std::string_view point, std::string_view text, const Asker& asker,
                Done done, std::optional<std::weak_ptr<void>> wanted = std::nullopt);
     /// The same, for a caller that must know whether the device has taken the value.
-    void command(const DevicePtr& device, std::string_view point, std::string_view text, const Source& source,
+    void command(const DevicePtr& device, std::string_view point, std::string_view text, const Asker& asker,
                  Report done, std::optional<std::weak_ptr<void>> wanted);
     /// Whether the rules would let `raw` be written now. It sends nothing, and counts no hit.
-    bool allows(const Device& device, std::size_t index, const Raw& raw, const Source& source) const;
+    bool allows(const Device& device, std::size_t index, const Raw& raw, const Asker& asker) const;
     /// Stops repeating a verified write of `raw`, if that is what the point waits for.
     void release(Device& device, std::size_t index, const Raw& raw);
     /// Fails the unsent writes whose device a reload has changed, or whose `wanted` has expired.
     void drop_unwanted();
 
 private:
+    /// Whether anybody else may have written to a point since a verified write of it was made.
+    struct Rivals {
+        Rivals(Writer& writer, const Device& device, std::size_t index);
+
+        std::optional<modbus::Pdu> own;  ///< while it is under way
+        bool seen = false;
+        router::WriteWatch watch;
+    };
+
     struct Task {
         DevicePtr device;
         std::size_t index = 0;
         Raw raw;
-        Source source;
+        Asker asker;
         TimePoint deadline;
         Report done;  ///< empty for a repeat
         std::optional<std::weak_ptr<void>> wanted;
         std::optional<std::string> fault;
         Stage stage = Stage::failed;
-        bool released = false;                      ///< a repeat that is under way, and must be the last
-        std::shared_ptr<router::WriteWatch> watch;  ///< since it was last written
+        bool released = false;              ///< a repeat that is under way, and must be the last
+        std::optional<modbus::UnitId> pin;  ///< for a repeat, the unit that took the first write
+        std::shared_ptr<Rivals> rivals;
+        /// The write that the core has been given and has not answered, and the policy that it came with.
+        std::optional<std::pair<modbus::Pdu, rules::Action>> handed_over;
 
         /// Why it must not be sent any more; null if it still may.
         const char* objection() const;
@@ -73,18 +87,24 @@ private:
         std::optional<router::Session> session;  // of the first task
     };
 
+    rules::Action policy_of(const Device& device, const Asker& asker) const;
+    bool allows(const Device& device, const modbus::Pdu& write, const Asker& asker) const;
     void enqueue(Task task);
     void start(Lane& lane);
     void submit(Lane& lane, const modbus::Pdu& pdu, router::Purpose purpose,
                 std::function<void(const router::Result&)> then);
     void send(Lane& lane, const Raw& registers);
-    void read_back(Lane& lane);
-    void repeat_later(const Task& task);
+    void written(Lane& lane, const Stamp& asked, const router::Result& result);
+    void read_back(Lane& lane, const Source& source);
+    void repeat_later(const Task& task, modbus::UnitId pin);
+    void forget_mismatch(Device& device, std::size_t index);
     void finish(Lane& lane, std::optional<std::string> failure);
 
     Clock& clock_;
     router::Router& router_;
     Store& store_;
+    std::map<std::string, rules::Action, std::less<>> policies_;  // of the doors that have one
+    Timer drop_timer_;
     std::map<modbus::UnitId, Lane> lanes_;
     std::map<std::pair<const Device*, std::size_t>, Timer> repeats_;
 };

@@ -1,7 +1,8 @@
 #pragma once
 
+#include <functional>
+
 #include "base/pinned.h"
-#include "base/range_set.h"
 #include "modbus/pdu.h"
 
 namespace coilgate::router {
@@ -9,13 +10,15 @@ namespace coilgate::router {
 class Router;
 struct Route;
 
-/// Tells whether anybody, through any door, may have written to some coils or registers of a logical unit.
+/// Reports each write, through any door, that may reach a logical unit or one of its stand-ins: when it is
+/// admitted, and again when it ends if it was sent.
 class WriteWatch : Pinned {
 public:
-    WriteWatch(Router& router, modbus::UnitId logical, bool coils, Range span);
-    ~WriteWatch();
+    /// It is called from within the router, and must not call that in turn, or make or destroy a watch.
+    using Noticed = std::function<void(const modbus::Pdu& write)>;
 
-    bool disturbed() const { return disturbed_; }
+    WriteWatch(Router& router, modbus::UnitId logical, Noticed noticed);
+    ~WriteWatch();
 
 private:
     friend class Router;
@@ -23,9 +26,7 @@ private:
 
     Router& router_;
     modbus::UnitId logical_;
-    bool coils_;
-    RangeSet span_;
-    bool disturbed_ = false;
+    Noticed noticed_;
 };
 
 }  // namespace coilgate::router

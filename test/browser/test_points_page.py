@@ -79,6 +79,21 @@ def test_values_follow_the_device_and_a_failure_gives_its_reason(show, device):
     page.expect("[aria-label=boiler]", "Unknown")
 
 
+def test_device_on_its_stand_in_says_so(site, device, scripted_device, tmp_path):
+    standby, path = scripted_device(), tmp_path / "boiler.ini"
+    standby.behaviour = lambda request: None if request.pdu[0] == 3 else answer(request)
+    path.write_text(BOILER, encoding="utf-8")
+    page = site(device.link(), standby.link("spare", timeout=60000), unit(1, "bus", failover=2),
+                unit(2, "spare"), section("device", "boiler", unit=1, profile=path))
+    page.find("nav")
+    page.go("Points")
+    page.expect(row("temperature"), "Good")
+    device.stop()
+    page.expect("[aria-label=boiler]", "All values come from stand-in unit 2")
+    page.expect(row("temperature"), "Not read yet from unit 2")
+    assert "Unknown" in page.text(row("temperature"))
+
+
 def test_write_keeps_to_the_bounds_and_is_confirmed(show, device):
     page = show()
     page.click("Set boiler/limit")

@@ -44,7 +44,6 @@ void Commands::configure(const std::optional<config::Bacnet>& settings) {
         for (Job& job : jobs_) job.wanted.reset();
         writer_.drop_unwanted();
     }
-    const bool new_policy = settings && settings_ && settings->policy != settings_->policy;
     settings_ = settings;
     for (auto& [key, state] : std::exchange(states_, {})) {
         const points::DevicePtr before = state.device;
@@ -54,9 +53,8 @@ void Commands::configure(const std::optional<config::Bacnet>& settings) {
         const auto index = state.device ? state.device->find(point.name) : std::nullopt;
         // Those that nobody could relinquish any more must not hide the polled value.
         const bool kept = settings && !settings->read_only && index && state.device->point(*index) == point &&
-                          state.device->place == before->place && state.device->settings.bacnet.pinned;
-        // A repeat would carry the old policy past the new one.
-        if (!kept || new_policy) writer_.release(*before, key.second, state.raw);
+                          state.device->chain == before->chain && state.device->settings.bacnet.pinned;
+        if (!kept) writer_.release(*before, key.second, state.raw);
         if (kept && state.device != before) state.coming.clear();
         if (kept) {
             states_[{state.device.get(), *index}] = std::move(state);
@@ -128,15 +126,14 @@ void Commands::start(Jobs::iterator job) {
     // rules refuse could leave a value for another's relinquish to write.
     const auto& subject = writes ? slots[top] : order.value ? order.value : state.slots[own];
     const std::string text = text_of(object, subject.value_or(0));
-    const points::Writer::Source source{std::string(rules::bacnet_door), order.client, settings_->policy,
-                                        time, true};
+    const points::Writer::Asker asker{std::string(rules::bacnet_door), order.client, time, true};
     // For where the value itself cannot be put to the rules: may this client write what the point holds?
     const auto may_command = [&] {
         const profile::Point& point = object.settings();
         points::Raw held = job->device->states[object.index].raw;
         held.resize(point.quantity);
         if (point.bit) held[0] = static_cast<std::uint16_t>(held[0] >> *point.bit & 1);
-        return writer_.allows(*job->device, object.index, held, source);
+        return writer_.allows(*job->device, object.index, held, asker);
     };
     points::Raw raw;
     try {
@@ -149,7 +146,7 @@ void Commands::start(Jobs::iterator job) {
     }
     if (!writes) {
         // A value that new rules forbid must not be stuck in the array.
-        if (!writer_.allows(*job->device, object.index, raw, source) && (order.value || !may_command()))
+        if (!writer_.allows(*job->device, object.index, raw, asker) && (order.value || !may_command()))
             return finish(job, Error::write_access_denied, "the rules do not allow it");
         state.slots = slots;
         state.encode_failed = false;
@@ -171,7 +168,7 @@ void Commands::start(Jobs::iterator job) {
         }
         finish(job, error_of(stage), failure.value_or(""));
     };
-    writer_.command(job->device, object.settings().name, text, source, done, job->wanted);
+    writer_.command(job->device, object.settings().name, text, asker, done, job->wanted);
 }
 
 void Commands::finish(Jobs::iterator job, Error error, std::string_view reason) {
@@ -209,7 +206,7 @@ Reading Commands::present(const Object& object) const {
     const bool never_read = !point.poll && point.verify == profile::Verify::no;
     if (top < priorities && (object.is_output() || never_read)) {
         reading.value = state->slots[top].value_or(0);
-        if (never_read && object.source->online == true) reading.reliability = Reliability::no_fault;
+        if (never_read && object.source->online() != false) reading.reliability = Reliability::no_fault;
         // Someone else has written there, the device has changed it, or a failed write did arrive.
         if (!never_read && !reading.faulty() && point.verify != profile::Verify::tolerate &&
             !points::holds(point, polled.raw, state->raw) &&

@@ -27,22 +27,22 @@ Address virtual_address(std::uint16_t network, std::uint16_t block) {
     return {network, 2, {high_byte(block), low_byte(block)}};
 }
 
-bool is_all_read(const points::Device& device, TimePoint since) {
+bool is_all_read(const points::Device& device) {
     using points::Quality;
     for (std::size_t index = 0; index < device.states.size(); ++index) {
-        const points::PointState& state = device.states[index];
+        const Quality quality = device.quality(index);
         // A refusal is an answer too, and waiting for a better one would silence the other points for good.
-        if (!device.point(index).poll || state.quality == Quality::refused) continue;
-        if (state.quality == Quality::unknown || state.quality == Quality::offline || state.updated < since)
-            return false;
+        if (!device.point(index).poll) continue;
+        if (quality == Quality::unknown || quality == Quality::offline) return false;
     }
     return true;
 }
 
-void update_silence(Node& node, TimePoint now) {
+void update_silence(Node& node) {
     const points::Device& source = *node.device().source;
-    if (source.online == false) node.last_offline = now;
-    node.silent = source.online != true || (node.silent && !is_all_read(source, node.last_offline));
+    // Without polls only a write can show that it is there, and a silent device would never get one.
+    node.silent =
+        source.chain->polled() && (source.online() != true || (node.silent && !is_all_read(source)));
 }
 
 }  // namespace
@@ -61,7 +61,7 @@ std::span<const Object> Node::members(const Object& view) const {
 }
 
 void Directory::configure(const std::optional<config::Bacnet>& settings,
-                          const std::vector<points::DevicePtr>& devices, TimePoint now) {
+                          const std::vector<points::DevicePtr>& devices) {
     const std::vector<Node> before = std::exchange(nodes_, {});
     const auto devices_before = std::exchange(devices_, {});
     settings_ = settings.value_or(config::Bacnet{});
@@ -81,9 +81,8 @@ void Directory::configure(const std::optional<config::Bacnet>& settings,
             for (const Node& old : before) {
                 if (old.device().source != &source) continue;
                 node.silent = old.silent;
-                node.last_offline = old.last_offline;
             }
-            update_silence(node, now);
+            update_silence(node);
         }
         add_objects(source, node);
     }
@@ -153,11 +152,11 @@ std::string Directory::name_of(const Object& object) const {
     return name.append("comm").append(settings_.delimiter).append(ends[object.role - Object::online]);
 }
 
-const Node* Directory::follow(const points::Device& source, TimePoint now) {
+const Node* Directory::follow(const points::Device& source) {
     for (Node& node : nodes_) {
         if (node.device().source != &source) continue;
         const bool was_silent = node.silent;
-        update_silence(node, now);
+        update_silence(node);
         return was_silent && !node.silent ? &node : nullptr;
     }
     return nullptr;

@@ -38,14 +38,13 @@ struct Node {
     std::vector<Object> objects;  ///< the Device object, and then the others by instance
     std::uint32_t revision = 0;   ///< changes with the objects' numbers and names
     bool silent = false;
-    TimePoint last_offline;
 };
 
 class Directory : Pinned {
 public:
     /// Without settings it is empty. Every pointer to a node or an object becomes void.
     void configure(const std::optional<config::Bacnet>& settings,
-                   const std::vector<points::DevicePtr>& devices, TimePoint now);
+                   const std::vector<points::DevicePtr>& devices);
 
     const config::Bacnet& settings() const { return settings_; }
     /// The gateway's own comes first.
@@ -56,7 +55,7 @@ public:
     std::string name_of(const Object& object) const;
 
     /// After a poll. Returns the device's virtual node if that has just ended its silence.
-    const Node* follow(const points::Device& source, TimePoint now);
+    const Node* follow(const points::Device& source);
 
 private:
     void add_objects(const points::Device& source, Node& own);

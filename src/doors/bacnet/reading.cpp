@@ -27,10 +27,11 @@ Reading point_reading(const Object& object) {
     const points::PointState& state = object.source->states[object.index];
     const auto number = state.value ? number_of(object, *state.value) : std::nullopt;
     Reading reading{to_real(number.value_or(object.family == Family::multi_state ? 1 : 0))};
-    const bool awaited = state.quality == points::Quality::unknown && object.settings().poll;
-    if (object.source->online != true || state.quality == points::Quality::offline || awaited) {
+    const points::Quality quality = object.source->quality(object.index);
+    const bool awaited = quality == points::Quality::unknown && object.settings().poll;
+    if (object.source->online() == false || quality == points::Quality::offline || awaited) {
         reading.reliability = communication_failure;
-    } else if (state.quality != points::Quality::good || !number) {
+    } else if (quality != points::Quality::good || !number) {
         reading.reliability = unreliable_other;
     } else if (std::isinf(reading.value) && !std::isinf(*number)) {
         reading.reliability = reading.value > 0 ? over_range : under_range;
@@ -52,7 +53,8 @@ float to_real(double number) {
 Reading polled_reading(const Object& object) {
     const points::Device& source = *object.source;
     switch (object.role) {
-    case Object::online: return {source.online == true ? 1.0F : 0.0F};
+    case Object::online:
+        return {.value = source.online() == true ? 1.0F : 0.0F, .overridden = source.on_stand_in()};
     case Object::update_delay: return {static_cast<float>(milliseconds(source.update_delay()))};
     case Object::fail_rate: return {static_cast<float>(source.fail_rate())};
     default: return point_reading(object);
@@ -70,7 +72,8 @@ void put_value(Encoder& out, const Object& object, float value) {
 
 void put_status_flags(Encoder& out, const Reading& reading) {
     constexpr unsigned fault = 1U << 1;  // of in-alarm, fault, overridden and out-of-service
-    out.bits(4, reading.faulty() ? fault : 0);
+    constexpr unsigned overridden = 1U << 2;
+    out.bits(4, (reading.faulty() ? fault : 0) | (reading.overridden ? overridden : 0));
 }
 
 Error take_value(const Object& object, const Datum& datum, float& value) {

@@ -9,6 +9,7 @@ namespace coilgate::bacnet {
 struct Reading {
     float value = 0;
     Reliability reliability = Reliability::no_fault;
+    bool overridden = false;
 
     bool faulty() const { return reliability != Reliability::no_fault; }
 };

@@ -47,7 +47,7 @@ void Server::configure(const std::optional<config::Bacnet>& settings) {
     };
     const bool same_settings = !directory_.nodes().empty() && settings == directory_.settings();
     const std::uint32_t before = identity();
-    directory_.configure(settings, points_.store().devices(), clock_.now());
+    directory_.configure(settings, points_.store().devices());
     commands_.configure(settings);
     subscriptions_.follow_directory();
     if (!settings || (same_settings && identity() == before)) return;
@@ -63,11 +63,9 @@ void Server::point_changed(const points::Device& device, std::size_t index) {
     subscriptions_.touch(device, static_cast<std::uint32_t>(index), static_cast<std::uint32_t>(index));
 }
 
-void Server::availability_changed(const points::Device& device) {
+void Server::device_changed(const points::Device& device) {
     subscriptions_.touch(device, 0, Object::no_point);
-    // Or a virtual device would stay silent for the longest interval of any of its points.
-    if (device.online == true && directory_.settings().virtual_network != 0)
-        points_.poll_now(device.settings.unit);
+    polled(device);
 }
 
 void Server::health_due() {
@@ -76,7 +74,7 @@ void Server::health_due() {
 }
 
 void Server::polled(const points::Device& device) {
-    if (const Node* back = directory_.follow(device, clock_.now())) {
+    if (const Node* back = directory_.follow(device)) {
         announce(*back);
         subscriptions_.touch(device, 0, Object::no_point);
     }

@@ -32,7 +32,7 @@ private:
     using Answer = std::optional<Encoder>;
 
     void point_changed(const points::Device& device, std::size_t index) override;
-    void availability_changed(const points::Device& device) override;
+    void device_changed(const points::Device& device) override;
     void health_due() override;
     void polled(const points::Device& device) override;
     void command_ended(const Commands::Order& order, Error error) override;

@@ -177,7 +177,7 @@ bool Subscriptions::has_news(const Subscription& subscription, const Reading& re
     const auto& sent = subscription.sent;
     // A device's last word is that its values are no longer good.
     if (subscription.node->silent) return sent && !sent->faulty() && reading.faulty();
-    if (!sent || sent->faulty() != reading.faulty()) return true;
+    if (!sent || sent->faulty() != reading.faulty() || sent->overridden != reading.overridden) return true;
     // A little under, since each of the two has been rounded to a REAL.
     const float rounding = std::min(std::abs(reading.value), std::abs(sent->value)) * 0x1p-22F;
     return reading.value != sent->value && !(std::abs(reading.value - sent->value) + rounding <

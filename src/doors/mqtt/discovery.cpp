@@ -25,17 +25,8 @@ std::string to_id(std::string_view text) {
     return id;
 }
 
-std::string node_id(const std::string& prefix, const config::Device& device) {
-    return to_id(prefix) + "--" + to_id(device.name);
-}
-
-std::string_view component(const Point& point) {
-    switch (kind_of(point)) {
-    case Kind::boolean: return point.writable ? "switch" : "binary_sensor";
-    case Kind::number: return point.writable ? "number" : "sensor";
-    case Kind::state: return point.writable ? "select" : "sensor";
-    default: return point.writable ? "text" : "sensor";
-    }
+std::string node_id(const std::string& prefix, std::string_view device) {
+    return to_id(prefix) + "--" + to_id(device);
 }
 
 /// Without bounds Home Assistant takes 1 to 100, and drops every value outside.
@@ -69,8 +60,8 @@ std::string particulars(const Point& point) {
             text += (text.empty() ? R"(,"options":[)" : ",") + json_string(state.name);
         text += ']';
     }
-    if (component(point) == "number") text = number_range(point);
-    if (component(point) == "select" || component(point) == "text") return text;
+    if (component_of(point) == "number") text = number_range(point);
+    if (component_of(point) == "select" || component_of(point) == "text") return text;
     const bool measures = kind == Kind::number || (kind == Kind::scripted && !point.unit.empty());
     if (measures && !point.unit.empty()) text += R"(,"unit_of_measurement":)" + json_string(point.unit);
     if (measures && !point.writable) {
@@ -83,21 +74,37 @@ std::string particulars(const Point& point) {
 
 }  // namespace
 
-std::string discovery_topic(const std::string& prefix, const config::Device& device, const Point& point) {
-    return fmt::format("homeassistant/{}/{}/{}/config", component(point), node_id(prefix, device),
-                       to_id(point.name));
+std::string_view component_of(const Point& point) {
+    switch (kind_of(point)) {
+    case Kind::boolean: return point.writable ? "switch" : "binary_sensor";
+    case Kind::number: return point.writable ? "number" : "sensor";
+    case Kind::state: return point.writable ? "select" : "sensor";
+    default: return point.writable ? "text" : "sensor";
+    }
+}
+
+std::string discovery_topic(const std::string& prefix, std::string_view device, std::string_view point,
+                            std::string_view component) {
+    return fmt::format("homeassistant/{}/{}/{}/config", component, node_id(prefix, device), to_id(point));
 }
 
 std::string discovery_payload(const std::string& prefix, const std::string& status_topic,
                               const config::Device& device, const Point& point) {
     const std::string base = prefix + '/' + device.name;
     const std::string topic = base + "/points/" + point.name;
-    const std::string node = node_id(prefix, device);
+    const std::string node = node_id(prefix, device.name);
     const profile::Profile& profile = *device.profile;
     std::string text = fmt::format(
-        R"({{"name":{},"unique_id":"{}--{}","availability_mode":"all","availability":[{{"topic":{}}},{{"topic":{}}}])",
-        json_string(point.name), node, to_id(point.name), json_string(status_topic),
-        json_string(base + "/availability"));
+        R"({{"name":{},"unique_id":"{}--{}","availability_mode":"all","availability":[{{"topic":{}}})",
+        json_string(point.name), node, to_id(point.name), json_string(status_topic));
+    // Without polls only a write can show that the device is there, and an unavailable entity sends none.
+    if (std::ranges::any_of(profile.points, &Point::poll))
+        text += fmt::format(R"(,{{"topic":{}}})", json_string(base + "/availability"));
+    if (point.poll) {
+        text += R"(,{"topic":)" + json_string(topic + "/quality") +
+                R"(,"value_template":"{{ 'online' if value in ('good', 'mismatch') else 'offline' }}"})";
+    }
+    text += ']';
     if (point.poll) text += R"(,"state_topic":)" + json_string(topic);
     if (point.writable) text += R"(,"command_topic":)" + json_string(topic + "/set");
     text += particulars(point) +

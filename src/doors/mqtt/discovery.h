@@ -7,8 +7,10 @@
 
 namespace coilgate::points {
 
-std::string discovery_topic(const std::string& prefix, const config::Device& device,
-                            const profile::Point& point);
+/// The kind of entity, such as `sensor`.
+std::string_view component_of(const profile::Point& point);
+std::string discovery_topic(const std::string& prefix, std::string_view device, std::string_view point,
+                            std::string_view component);
 std::string discovery_payload(const std::string& prefix, const std::string& status_topic,
                               const config::Device& device, const profile::Point& point);
 

@@ -35,23 +35,6 @@ Topics::~Topics() {
     store_.remove_observer(*this);
 }
 
-/// Sorted.
-std::vector<std::string> Topics::retained_topics() const {
-    std::vector<std::string> topics;
-    for (const auto& [name, entry] : entries_) {
-        const std::string start = base(*entry.device);
-        topics.push_back(start + "/availability");
-        for (const profile::Point& point : entry.device->settings.profile->points) {
-            if (discovery_) topics.push_back(discovery_topic(prefix_, entry.device->settings, point));
-            if (!point.poll && point.verify == profile::Verify::no) continue;
-            topics.push_back(start + "/points/" + point.name);
-            topics.push_back(topics.back() + "/quality");
-        }
-    }
-    std::ranges::sort(topics);
-    return topics;
-}
-
 void Topics::configure(const std::optional<config::Mqtt>& settings) {
     const std::string prefix = settings ? settings->topic_prefix : "";
     const bool discovery = settings && settings->ha_discovery;
@@ -60,9 +43,6 @@ void Topics::configure(const std::optional<config::Mqtt>& settings) {
     const auto kept = [&](const auto& entry) {
         return same_places && std::ranges::find(devices, entry.second.device) != devices.end();
     };
-    // Without a broker nothing can be cleared, and a router that is switched off keeps its entities.
-    std::vector<std::string> before =
-        settings && !std::ranges::all_of(entries_, kept) ? retained_topics() : std::vector<std::string>();
     std::erase_if(entries_, [&](const auto& entry) { return !kept(entry); });
     prefix_ = prefix;
     discovery_ = discovery;
@@ -74,12 +54,7 @@ void Topics::configure(const std::optional<config::Mqtt>& settings) {
             show_all(slot->second);
     }
     client_.set_owner_filters(std::move(filters));
-    if (!before.empty() || !to_clear_.empty()) {
-        before.insert(before.end(), to_clear_.begin(), to_clear_.end());
-        std::ranges::sort(before);
-        to_clear_.clear();
-        std::ranges::set_difference(before, retained_topics(), std::back_inserter(to_clear_));
-    }
+    inventory_.configure(prefix_, devices, discovery_);
     client_.wake();
 }
 
@@ -87,11 +62,22 @@ void Topics::show_all(Entry& entry) {
     entry.points.assign(entry.device->states.size(), {.queued = true});
     entry.changed.resize(entry.points.size());
     std::iota(entry.changed.begin(), entry.changed.end(), 0);
-    entry.availability_due = true;
+    entry.unrenewed = entry.points.size();
+    entry.follow_up.reset();
+    entry.online.reset();
+    entry.withdrawn = entry.discovered = 0;
+    entry.source_due = entry.availability_unknown = true;
 }
 
 void Topics::connected() {
+    inventory_.connected();
     for (auto& [name, entry] : entries_) show_all(entry);
+}
+
+bool Topics::catching_up() const {
+    return inventory_.clearing() || std::ranges::any_of(entries_, [](const auto& each) {
+               return each.second.unrenewed > 0 || each.second.follow_up;
+           });
 }
 
 void Topics::point_changed(const Device& device, std::size_t index) {
@@ -101,10 +87,11 @@ void Topics::point_changed(const Device& device, std::size_t index) {
     entry->second.changed.push_back(static_cast<std::uint32_t>(index));
 }
 
-void Topics::availability_changed(const Device& device) {
+void Topics::device_changed(const Device& device) {
     const auto entry = entries_.find(device.settings.name);
     if (entry == entries_.end()) return;
-    entry->second.availability_due = entry->second.health_due = true;
+    entry->second.health_due = true;
+    for (std::size_t index = 0; index < device.states.size(); ++index) point_changed(device, index);
     client_.wake();
 }
 
@@ -114,11 +101,9 @@ void Topics::health_due() {
 }
 
 std::optional<Outgoing> Topics::next() {
-    if (!to_clear_.empty()) {
-        Outgoing message{std::move(to_clear_.back()), "", true};
-        to_clear_.pop_back();
-        return message;
-    }
+    if (auto message = inventory_.next()) return message;
+    // After the status, which need not wait for them. Home Assistant finds the values retained.
+    if (auto message = catching_up() ? std::nullopt : next_discovery()) return message;
     // In turn, so that a device whose values never rest holds up no other.
     auto entry = entries_.upper_bound(last_served_);
     for (std::size_t count = 0; count < entries_.size(); ++count, ++entry) {
@@ -128,45 +113,92 @@ std::optional<Outgoing> Topics::next() {
             return message;
         }
     }
+    return next_discovery();
+}
+
+std::optional<Outgoing> Topics::next_discovery() {
+    if (!discovery_) return std::nullopt;
+    for (auto& [name, entry] : entries_) {
+        if (entry.discovered == entry.points.size()) continue;
+        const profile::Point& point = entry.device->point(entry.discovered++);
+        return Outgoing{discovery_topic(prefix_, name, point.name, component_of(point)),
+                        discovery_payload(prefix_, client_.status_topic(), entry.device->settings, point),
+                        true};
+    }
     return std::nullopt;
 }
 
 std::optional<Outgoing> Topics::next_of(Entry& entry) {
-    const Device& device = *entry.device;
-    if (device.online && std::exchange(entry.availability_due, false))
-        return Outgoing{base(device) + "/availability", *device.online ? "online" : "offline", true};
-    if (device.online && std::exchange(entry.health_due, false)) {
-        return Outgoing{base(device) + "/health",
-                        fmt::format(R"({{"online":{},"update_delay_ms":{},"fail_rate":{:.3g}}})",
-                                    *device.online, milliseconds(device.update_delay()), device.fail_rate())};
-    }
-    for (; !entry.changed.empty(); entry.changed.pop_front()) {
-        if (auto message = next_of(entry, entry.changed.front())) return message;
-        entry.points[entry.changed.front()].queued = false;
+    if (entry.follow_up) return std::exchange(entry.follow_up, std::nullopt);
+    if (auto message = next_withdrawal(entry)) return message;
+    if (auto message = next_about_device(entry)) return message;
+    while (!entry.changed.empty()) {
+        const std::size_t index = entry.changed.front();
+        entry.changed.pop_front();
+        entry.points[index].queued = false;
+        if (entry.unrenewed > 0) --entry.unrenewed;
+        if (auto message = next_of(entry, index)) return message;
     }
     return std::nullopt;
+}
+
+Outgoing Topics::quality_message(Entry& entry, std::size_t index, Quality quality) const {
+    entry.points[index].quality = quality;
+    return {fmt::format("{}/points/{}/quality", base(*entry.device), entry.device->point(index).name),
+            std::string(name_of(quality)), true};
+}
+
+/// Before a new source is named, or any of its values given, nothing of the old one may be left as good. That
+/// includes whatever an earlier run or configuration has left.
+std::optional<Outgoing> Topics::next_withdrawal(Entry& entry) {
+    const Device& device = *entry.device;
+    if (entry.source == device.chain->source()) return std::nullopt;
+    entry.source.reset();  // so that it is finished even if the old source returns meanwhile
+    while (entry.withdrawn < entry.points.size()) {
+        const std::size_t index = entry.withdrawn++;
+        Published& shown = entry.points[index];
+        shown.value.reset();
+        if (has_value_topics(device.point(index)) && has_value(shown.quality.value_or(Quality::good)))
+            return quality_message(entry, index, Quality::unknown);
+    }
+    entry.withdrawn = 0;
+    entry.source = device.chain->source();
+    entry.source_due = true;
+    return std::nullopt;
+}
+
+std::optional<Outgoing> Topics::next_about_device(Entry& entry) {
+    const Device& device = *entry.device;
+    if (std::exchange(entry.source_due, false))
+        return Outgoing{base(device) + "/source", std::to_string(number(device.chain->source().logical)),
+                        true};
+    const std::optional<bool> online = device.online();
+    // A first poll settles it in a moment. Without polls, what an earlier run has said could stay for ever.
+    if (!online && !device.chain->polled() && std::exchange(entry.availability_unknown, false))
+        return Outgoing{base(device) + "/availability", "", true};
+    if (!online) return std::nullopt;
+    if (std::exchange(entry.online, online) != online)
+        return Outgoing{base(device) + "/availability", *online ? "online" : "offline", true};
+    if (!std::exchange(entry.health_due, false)) return std::nullopt;
+    return Outgoing{base(device) + "/health",
+                    fmt::format(R"({{"online":{},"update_delay_ms":{},"fail_rate":{:.3g}}})", *online,
+                                milliseconds(device.update_delay()), device.fail_rate())};
 }
 
 /// The value goes before its quality, so that `good` is never said of an old one.
 std::optional<Outgoing> Topics::next_of(Entry& entry, std::size_t index) {
     const Device& device = *entry.device;
     const profile::Point& point = device.point(index);
-    const PointState& state = device.states[index];
+    if (!has_value_topics(point)) return std::nullopt;
+    const std::optional<profile::Value>& value = device.states[index].value;
+    const Quality quality = device.quality(index);
     Published& shown = entry.points[index];
-    if (discovery_ && !std::exchange(shown.announced, true)) {
-        return Outgoing{discovery_topic(prefix_, device.settings, point),
-                        discovery_payload(prefix_, client_.status_topic(), device.settings, point), true};
-    }
-    const auto topic = [&](std::string_view suffix) {
-        return fmt::format("{}/points/{}{}", base(device), point.name, suffix);
-    };
-    const bool readable = state.quality == Quality::good || state.quality == Quality::mismatch;
-    if (readable && state.value && is_news(point, *state.value, shown.value)) {
-        shown.value = state.value;
-        return Outgoing{topic(""), state.value->text, true};
-    }
-    if (std::exchange(shown.quality, state.quality) == state.quality) return std::nullopt;
-    return Outgoing{topic("/quality"), std::string(name_of(state.quality)), true};
+    std::optional<Outgoing> message;
+    if (shown.quality != quality) message = quality_message(entry, index, quality);
+    if (!has_value(quality) || !value || !is_news(point, *value, shown.value)) return message;
+    shown.value = value;
+    entry.follow_up = std::move(message);
+    return Outgoing{fmt::format("{}/points/{}", base(device), point.name), value->text, true};
 }
 
 const Topics::Entry* Topics::owner(std::string_view topic) const {
@@ -178,6 +210,7 @@ const Topics::Entry* Topics::owner(std::string_view topic) const {
 }
 
 bool Topics::received(const mqtt::Incoming& message) {
+    if (inventory_.received(message)) return true;
     const Entry* entry = owner(message.topic);
     if (entry == nullptr) return false;
     const auto levels = split(message.topic.substr(prefix_.size() + 1), '/');
@@ -192,8 +225,8 @@ bool Topics::received(const mqtt::Incoming& message) {
         return true;
     }
     const std::string topic = fmt::format("{}/points/{}", base(*entry->device), levels[2]);
-    const Writer::Source source{.door = std::string(rules::mqtt_door),
-                                .time = message.expiry.value_or(Writer::write_time)};
+    const Writer::Asker asker{.door = std::string(rules::mqtt_door),
+                              .time = message.expiry.value_or(Writer::write_time)};
     const auto done = [this, topic, warn, too_late = message.too_late](std::optional<std::string> failure) {
         if (too_late) failure = fmt::format("{}: {}", payload::too_late_words, *too_late);
         if (failure) warn(fmt::format("cannot write {}: {}", quote(topic), *failure));
@@ -202,7 +235,7 @@ bool Topics::received(const mqtt::Incoming& message) {
                          [](std::string_view text) { return std::string(text.substr(0, text.find(':'))); }});
     };
     // One that is too late takes its turn as unwanted, since only their order matches results to writes.
-    writer_.write(entry->device, levels[2], message.payload, source, done,
+    writer_.write(entry->device, levels[2], message.payload, asker, done,
                   message.too_late ? std::optional(std::weak_ptr<void>()) : std::nullopt);
     return true;
 }

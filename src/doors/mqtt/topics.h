@@ -5,7 +5,7 @@
 #include <deque>
 #include <map>
 
-#include "io/broker/client.h"
+#include "doors/mqtt/inventory.h"
 #include "points/writer.h"
 
 namespace coilgate::points {
@@ -20,9 +20,8 @@ public:
 
 private:
     struct Published {
-        Quality quality = Quality::unknown;
+        std::optional<Quality> quality;  ///< nothing if the broker may have any
         bool queued = false;
-        bool announced = false;
         std::optional<profile::Value> value;
     };
 
@@ -30,22 +29,34 @@ private:
         DevicePtr device;
         std::vector<Published> points;
         std::deque<std::uint32_t> changed;
-        bool availability_due = false;
+        std::optional<mqtt::Outgoing> follow_up;  ///< the quality of the value that has just gone out
+        std::optional<Source> source;             ///< of the values that the broker has as good
+        std::size_t withdrawn = 0;                ///< points, since the source has changed
+        std::size_t unrenewed = 0;   ///< the first of `changed`, which this connection has yet to publish
+        std::size_t discovered = 0;  ///< points that Home Assistant has been told of
+        std::optional<bool> online;  ///< as published
+        bool source_due = false;
+        bool availability_unknown = false;  ///< the broker may have that of an earlier run
         bool health_due = false;
     };
 
     bool received(const mqtt::Incoming& message) override;
     void connected() override;
     std::optional<mqtt::Outgoing> next() override;
+    bool catching_up() const override;
+    void announced() override { inventory_.announced(); }
 
     void point_changed(const Device& device, std::size_t index) override;
-    void availability_changed(const Device& device) override;
+    void device_changed(const Device& device) override;
     void health_due() override;
 
     const Entry* owner(std::string_view topic) const;
     std::string base(const Device& device) const { return prefix_ + '/' + device.settings.name; }
-    std::vector<std::string> retained_topics() const;
-    void show_all(Entry& entry);
+    static void show_all(Entry& entry);
+    mqtt::Outgoing quality_message(Entry& entry, std::size_t index, Quality quality) const;
+    std::optional<mqtt::Outgoing> next_withdrawal(Entry& entry);
+    std::optional<mqtt::Outgoing> next_about_device(Entry& entry);
+    std::optional<mqtt::Outgoing> next_discovery();
     std::optional<mqtt::Outgoing> next_of(Entry& entry);
     std::optional<mqtt::Outgoing> next_of(Entry& entry, std::size_t index);
 
@@ -57,7 +68,7 @@ private:
     bool discovery_ = false;
     std::map<std::string, Entry, std::less<>> entries_;
     std::string last_served_;
-    std::vector<std::string> to_clear_;
+    Inventory inventory_{client_};
     log::Limiter log_{"writes to points"};
 };
 

@@ -161,7 +161,7 @@ void Site::write_point(const CallPtr& call, const std::string& body) {
     const auto wanted = call->work =
         std::shared_ptr<points::Writer>(&writer, std::mem_fn(&points::Writer::drop_unwanted));
     writer.write(
-        device, point, value, {std::string(rules::http_door), call->client, host_.config().http->policy},
+        device, point, value, {std::string(rules::http_door), call->client},
         [call](const std::optional<std::string>& failure) {
             call->reply({.body = failure ? R"({"ok":false,"error":)" + json_string(*failure) + "}\n"
                                          : "{\"ok\":true}\n"});

@@ -42,7 +42,7 @@
  *   & Record<'value' | 'min' | 'max', string | null> & {states: string[]}
  *   & Record<'updated_ms' | 'function' | 'address' | 'quantity', number>} Point
  * @typedef {Record<'name' | 'model' | 'manufacturer', string> & {online: boolean | null, points: Point[]}
- *   & Record<'unit' | 'update_delay_ms' | 'fail_rate', number>} Device
+ *   & {peer_source: number | null} & Record<'unit' | 'source' | 'update_delay_ms' | 'fail_rate', number>} Device
  * @typedef {Record<'unit' | 'function' | 'address' | 'count' | 'interval_ms' | 'point_count', number>
  *   & {first: string, last: string}} PlannedRead
  * @typedef {{now_ms: number, devices: Device[],

@@ -89,7 +89,7 @@ def test_only_the_points_that_really_fail_are_marked(start, meter, device):
     start(registers(*range(8)))
     for address in range(8):
         meter.wait(f"points/r{address}/quality", "refused" if address == 3 else "good")
-    assert (meter.history("points/r3"), meter.history("points/r4/quality")) == ([], ["good"])
+    assert (meter.history("points/r3"), meter.history("points/r4/quality")) == ([], ["unknown", "good"])
     device.request(len(device.ledger) + 10)
     assert device.pdus.count(pdus.read(0, 8)) == 1
 

@@ -1,5 +1,7 @@
 #include "points/points.h"
 
+#include <set>
+
 #include "support/core.h"
 
 namespace coilgate::test {
@@ -54,7 +56,7 @@ protected:
         points.writer().write(points.store().find("meter"), "0", value, {},
                               [this](const auto& failure) { results.push_back(failure.value_or("OK")); });
     }
-    Quality quality(std::size_t index) { return points.store().find("meter")->states[index].quality; }
+    Quality quality(std::size_t index) { return points.store().find("meter")->quality(index); }
 
     points::Points points{clock, router};
     std::vector<std::string> results;
@@ -102,6 +104,20 @@ TEST_F(Points, ReadIsJoinedAgainWhenARefusalHasPassed) {
         clock.advance(1s);
         EXPECT_EQ(serve(), second < 10 ? "0 " : second == 10 ? "0 1 " : "0-1 ");
     }
+}
+
+TEST_F(Points, OtherWorkGetsATurnAfterEachScript) {
+    start({0, 1, 2}, {.decode = "return 1"});
+    link().reply({3, 6, 0, 0, 0, 0, 0, 0});
+    std::set<int> decoded;
+    Timer other(clock, [&] {
+        int count = 0;
+        for (std::size_t index = 0; index < 3; ++index) count += quality(index) != Quality::unknown ? 1 : 0;
+        if (decoded.insert(count).second) other.soon();
+    });
+    other.soon();
+    clock.advance();
+    EXPECT_EQ(decoded, (std::set{1, 2, 3}));
 }
 
 const profile::Point flag{.type = profile::Type::boolean, .bit = 0, .writable = true, .poll = false};

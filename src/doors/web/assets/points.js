@@ -27,11 +27,15 @@ let lastFilter = '';
 function deviceCard({ name, online, ...device }, live) {
   /** @type {Health} */
   let health = online ? { tone: 'good', label: 'Online' } : { tone: 'bad', label: 'Offline' };
+  const standIn = [device.source !== device.unit && `stand-in unit ${device.source}`,
+    device.peer_source !== null && `the peer's stand-in ${device.peer_source}`].filter(Boolean).join(', from ');
+  if (online && standIn) health = { tone: 'warn', label: 'On stand-in' };
   if (!live || online === null) health = { tone: 'idle', label: 'Unknown' };
   return h(`article.card.node.${health.tone}`, { key: name, 'aria-label': name },
     h('header', null, h('h3', null, name), badge(health)),
     h('p.soft', null, [`${device.manufacturer} ${device.model}`.trim(), `Unit ${device.unit}`,
       plural(device.points.length, 'point')].filter(Boolean).join(' · ')),
+    live && online && standIn && h('p', null, `All values come from ${standIn}.`),
     h('p.soft', null, `Delay ${millis(device.update_delay_ms)} · ${percent(device.fail_rate, 1)} of polls fail`));
 }
 

@@ -44,9 +44,17 @@ def test_home_assistant_discovery(start, controller):
             assert config.pop("command_topic") == f"{topic}/set"
         assert {name: value for name, value in config.items() if name not in COMMON} == members
         assert (config["state_topic"], config["availability_mode"]) == (topic, "all")
-        assert config["availability"] == [{"topic": "coilgate/status"},
-                                          {"topic": "coilgate/meter/availability"}]
+        assert config["availability"] == [
+            {"topic": "coilgate/status"}, {"topic": "coilgate/meter/availability"},
+            {"topic": f"{topic}/quality",
+             "value_template": "{{ 'online' if value in ('good', 'mismatch') else 'offline' }}"}]
         assert re.fullmatch(r"[\w-]+", config["unique_id"]) and config["device"]["identifiers"]
+
+
+def test_device_without_polls_can_be_written_before_it_has_answered(start, controller):
+    start(LIMIT + "poll = no\n", ha_discovery=1)
+    config = json.loads(announced(controller, "number", "limit"))
+    assert config["availability"] == [{"topic": "coilgate/status"}]
 
 
 def test_reload_withdraws_what_it_removes(start, polled, meter, controller):

@@ -485,6 +485,30 @@ TEST_F(Bacnet, AVirtualDeviceIsSilentUntilAllIsReadAgain) {
     EXPECT_EQ(slow_point(), answer(7));
 }
 
+TEST_F(Bacnet, AVirtualDeviceWithoutPollsAnswersBeforeItsFirstWrite) {
+    start("option virtual_network 5\n", "[a]\nreference = 40001\nwritable = yes\npoll = no\n");
+    tell("0124 0005 01 01 FF 0005 01 0C 0C0200000A 194B");
+    EXPECT_EQ(heard().size(), 1U);
+}
+
+TEST_F(Bacnet, StatusFlagsShowASwitchToTheStandIn) {
+    std::string text =
+        file("config link b\noption host 127.0.0.2\nconfig unit\noption logical 2\noption link b\n");
+    const config::Config config = configuration(text.insert(text.find("option min_"), "option failover 2\n"));
+    router.configure(config);
+    points.configure(config);
+    server.configure(config.bacnet);
+    run();
+    const auto flags = [this] { return get(level, "6F") + ' ' + get("00C007C6", "6F"); };
+    EXPECT_EQ(flags(), "820400 820400");
+    dead = true;
+    run(2s);
+    EXPECT_EQ(flags(), "820440 820420");  // fault, and overridden
+    link("b").reply({3, 4, 0, 0, 0, 0});
+    clock.advance();
+    EXPECT_EQ(flags(), "820400 820420");
+}
+
 TEST_F(Bacnet, BroadcastsAreAnsweredAtTheirOriginAndNeverWrite) {
     start();
     tell("C6336407 BAC1 0120 FFFF 00 FF 1008 0909 1909", 0x04);

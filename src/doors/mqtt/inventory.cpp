@@ -1,0 +1,192 @@
+#include "doors/mqtt/inventory.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/text.h"
+#include "doors/mqtt/discovery.h"
+
+namespace coilgate::points {
+namespace {
+
+// A page is this word, and then one for each point: NAME:v:COMPONENT. The `v` is there if the point has a
+// value topic, and the component if it is announced to Home Assistant.
+constexpr std::string_view page_format = "1";
+constexpr std::string_view end_mark = "end";
+
+/// FNV-1a, which unlike std::hash is the same in every build.
+std::string lasting_hash(std::string_view text) {
+    std::uint64_t hash = 0xcbf29ce484222325;
+    for (const char byte : text) hash = (hash ^ static_cast<std::uint8_t>(byte)) * 0x100000001b3;
+    return fmt::format("{:016x}", hash);
+}
+
+/// Whether it could be one of our names. A page comes from the broker, and must not lead to other topics.
+bool is_plain_name(std::string_view name) {
+    return !name.empty() &&
+           lower(name).find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_-") == std::string::npos;
+}
+
+/// Calls `use` with each retained topic that the page stands for.
+template <typename Use>
+void for_topics(const std::string& prefix, const std::string& device, std::string_view page, Use use) {
+    const auto words = split(page, ' ');
+    if (words.empty() || words.front() != page_format) return;
+    const std::string base = prefix + '/' + device;
+    use(base + "/availability");
+    use(base + "/source");
+    for (const std::string_view word : words) {
+        const auto fields = split(word, ':');
+        if (fields.size() != 3 || !is_plain_name(fields[0])) continue;
+        if (is_plain_name(fields[2])) use(discovery_topic(prefix, device, fields[0], fields[2]));
+        if (fields[1].empty()) continue;
+        use(fmt::format("{}/points/{}", base, fields[0]));
+        use(fmt::format("{}/points/{}/quality", base, fields[0]));
+    }
+}
+
+std::string take_first(std::set<std::string>& topics) {
+    return std::move(topics.extract(topics.begin()).value());
+}
+
+}  // namespace
+
+std::string Inventory::folder(std::string_view device) const {
+    return fmt::format("{}/{}/inventory", prefix_, device);
+}
+
+std::string Inventory::topic_of(const Page& page) const {
+    return fmt::format("{}/{}/{}", folder(page.device), owner_, lasting_hash(page.text));
+}
+
+void Inventory::configure(const std::string& prefix, const std::vector<DevicePtr>& devices, bool discovery) {
+    std::vector<Page> pages;
+    for (const DevicePtr& device : devices) {
+        const Page blank{device->settings.name, std::string(page_format)};
+        pages.push_back(blank);
+        for (const profile::Point& point : device->settings.profile->points) {
+            if (pages.back().text.size() >= page_size) pages.push_back(blank);
+            pages.back().text += fmt::format(" {}:{}:{}", point.name, has_value_topics(point) ? "v" : "",
+                                             discovery ? component_of(point) : "");
+        }
+    }
+    if (prefix == prefix_ && pages == pages_) return;
+
+    // Without a broker nothing can be cleared, and a router that is switched off keeps its entities.
+    if (prefix.empty()) published_.clear();
+    for (const Page& page : pages_) {
+        if (prefix.empty() || (prefix == prefix_ && std::ranges::find(pages, page) != pages.end())) continue;
+        for_topics(prefix_, page.device, page.text,
+                   [this](std::string topic) { to_clear_.insert(std::move(topic)); });
+    }
+    // Another prefix comes with another connection.
+    announced_ = announced_ && prefix == prefix_;
+    prefix_ = prefix;
+    pages_ = std::move(pages);
+    for (const Page& page : pages_) {
+        if (to_clear_.empty()) break;
+        for_topics(prefix_, page.device, page.text,
+                   [this](const std::string& topic) { to_clear_.erase(topic); });
+    }
+    tries_ = 0;
+    if (announced_ && client_.usable() && client_.online()) start();
+}
+
+void Inventory::connected() {
+    announced_ = listening_ = false;
+    found_.clear();
+    found_bytes_ = 0;
+}
+
+void Inventory::announced() {
+    announced_ = true;
+    if (tries_ < most_tries) start();
+}
+
+void Inventory::start() {
+    owner_ = lasting_hash(client_.client_id());
+    if (!std::exchange(listening_, true)) {
+        ++tries_;
+        client_.listen(fmt::format("{}/{}/+", folder("+"), owner_));
+    }
+    old_pages_.merge(published_);
+    published_.clear();
+    for (const Page& page : pages_) old_pages_.erase(*published_.insert(topic_of(page)).first);
+    next_page_ = 0;
+    client_.wake();
+}
+
+std::optional<mqtt::Outgoing> Inventory::next() {
+    if (!to_clear_.empty()) return mqtt::Outgoing{take_first(to_clear_), "", true};
+    if (!announced_ || !listening_) return std::nullopt;
+    if (next_page_ < pages_.size()) {
+        const Page& page = pages_[next_page_++];
+        return mqtt::Outgoing{topic_of(page), page.text, true};
+    }
+    if (!old_pages_.empty()) return mqtt::Outgoing{take_first(old_pages_), "", true};
+    return std::nullopt;
+}
+
+bool Inventory::received(const mqtt::Incoming& message) {
+    if (prefix_.empty() || !message.topic.starts_with(prefix_ + '/')) return false;
+    const auto levels = split(message.topic.substr(prefix_.size() + 1), '/');
+    if (levels.size() != 4 || levels[1] != "inventory") return false;
+    // A request topic may look like this too.
+    if (levels[2] != end_mark && levels[2].size() != lasting_hash("").size()) return false;
+    if (!listening_ || !is_plain_name(levels[0])) return true;
+
+    auto found = found_.find(levels[0]);
+    if (levels[2] == end_mark) {
+        if (levels[3] != owner_ || found == found_.end()) return true;
+        clean_up(found->first, found->second);
+        found_.erase(found);
+    } else if (levels[2] != owner_) {
+        if (found != found_.end()) keep(found->second.foreign, message);
+    } else {
+        tries_ = 0;
+        const std::string topic(message.topic);
+        if (!message.retained || published_.contains(topic) || old_pages_.contains(topic)) return true;
+        if (found_bytes_ > most_found_bytes) return true;
+        if (found == found_.end()) {
+            // Another gateway may have the device now, or as well. Its pages come before the mark does.
+            found = found_.try_emplace(std::string(levels[0])).first;
+            client_.listen(folder(levels[0]) + "/+/+");
+            client_.publish(
+                {fmt::format("{}/{}/{}", folder(levels[0]), end_mark, owner_), std::string(page_format)});
+        }
+        keep(found->second.own, message);
+    }
+    return true;
+}
+
+void Inventory::keep(std::map<std::string, std::string>& pages, const mqtt::Incoming& message) {
+    found_bytes_ += message.topic.size() + message.payload.size();
+    if (found_bytes_ <= most_found_bytes) pages[std::string(message.topic)] = message.payload;
+}
+
+void Inventory::clean_up(const std::string& device, const Found& found) {
+    if (found_bytes_ > most_found_bytes) {
+        return log::write(log::Level::warning,
+                          "the old topics of device {} stay on the broker: its inventory is too large",
+                          quote(device));
+    }
+    std::set<std::string> topics;
+    const auto spare = [&](const std::string& topic) { topics.erase(topic); };
+    for (const auto& [topic, text] : found.own) {
+        if (published_.contains(topic)) continue;  // a reload has brought it back
+        for_topics(prefix_, device, text, [&](std::string each) { topics.insert(std::move(each)); });
+        old_pages_.insert(topic);
+    }
+    for (const auto& [topic, text] : found.foreign) for_topics(prefix_, device, text, spare);
+    for (const Page& page : pages_) {
+        if (page.device == device) for_topics(prefix_, device, page.text, spare);
+    }
+    if (!topics.empty()) {
+        log::write(log::Level::info, "clearing {} retained topics of device {} that an earlier run has left",
+                   topics.size(), quote(device));
+    }
+    to_clear_.merge(topics);
+    client_.wake();
+}
+
+}  // namespace coilgate::points
