@@ -36,11 +36,24 @@ std::unique_ptr<router::Link> Plant::open(const config::Link& link, router::Feed
     return std::make_unique<links::TcpLink>(clock_, link, opener, feed);
 }
 
-std::shared_ptr<void> Plant::resolve(const std::string& /*name*/, std::uint16_t /*port*/,
-                                     const Freshness& /*freshness*/, Found found) {
+std::shared_ptr<void> Plant::resolve(const std::string& name, std::uint16_t port, const Freshness& freshness,
+                                     Found found) {
+    return names_.resolve(name, port, freshness, std::move(found));
+}
+
+std::shared_ptr<void> Plant::ask(const std::string& name, const std::string& /*full_name*/, Replied replied) {
+    Reply reply{Reply::found, {*IpAddress::parse("127.0.0.1")}};
+    Duration delay = dice_.up_to(300ms);
+    if (dice_.percent(10)) reply = {Reply::no_such_name};
+    // Without a last known address there is nothing for it but to wait, so only those names meet silence.
+    if (!names_.addresses(name, 502).empty() && dice_.percent(50)) {
+        reply = {Reply::outage};
+        delay = dice_.up_to(10s);
+        ++name_outages;
+    }
     const auto handle = std::make_shared<bool>();
-    agenda_.after(dice_.up_to(300ms), [found, wanted = std::weak_ptr(handle)] {
-        if (!wanted.expired()) found({*IpAddress::parse("127.0.0.1")}, "");
+    agenda_.after(delay, [replied, reply, wanted = std::weak_ptr(handle)] {
+        if (!wanted.expired()) replied(reply);
     });
     return handle;
 }

@@ -5,6 +5,7 @@
 #include <map>
 #include <random>
 
+#include "io/name_book.h"
 #include "links/bus/owed_replies.h"
 #include "router/link.h"
 #include "support/fake_clock.h"
@@ -38,7 +39,7 @@ private:
 
 /// The real links, opened onto simulated devices. A read of three registers gives the device's number, the
 /// address and the value, so that each reply shows which request it answers.
-class Plant final : public router::Network {
+class Plant final : public router::Network, io::NameSource {
 public:
     /// Unit 3 is one device, whichever link leads to it. The link "calm" has no faults, and takes
     /// `calm_delay`; "mute" never answers.
@@ -61,7 +62,14 @@ public:
     /// Between two runs of the gateway: only what a file would hold is left.
     void restart() { owed_.emplace(owed_slots_, TimePoint()); }
 
+    /// How often the name server has not answered.
+    unsigned name_outages = 0;
+
 private:
+    std::shared_ptr<void> ask(const std::string& name, const std::string& full_name,
+                              Replied replied) override;
+    bool changed() override { return false; }
+
     struct Site {
         config::Link link;
         TimePoint down_until;
@@ -83,6 +91,7 @@ private:
     FakeClock& clock_;
     Dice& dice_;
     Agenda agenda_;
+    io::NameBook names_{clock_, *this};
     unsigned on_the_lines_ = 0;
     std::array<links::OwedReply, 16> owed_slots_{};
     std::optional<links::OwedReplies> owed_{std::in_place, owed_slots_, TimePoint()};

@@ -99,6 +99,7 @@ public:
             clock_.advance(dice_.up_to(30ms));
             EXPECT_LE(plant_.connections("pool"), 2U) << "promise 6";
         }
+        seen["name server silent"] += plant_.name_outages;
         bool stopped = false;
         stopping_ = true;
         router_->stop(100ms, [&] { stopped = true; });
@@ -240,6 +241,9 @@ private:
             EXPECT_TRUE(result.succeeded()) << "promise 5: its stand-in had no time: " << result.detail;
         }
         check_noise(asked, result);
+        EXPECT_TRUE(result.detail.find("has no address") == std::string::npos ||
+                    result.detail.find("name server") == std::string::npos)
+            << "promise 5: the last known address was not used";
         if (!result.succeeded()) return;
         if (is_write) {
             EXPECT_EQ(result.pdu, asked.pdu) << "promise 1";
@@ -292,7 +296,7 @@ TEST(Simulation, KeepsThePromises) {
         Simulation(seed).run(seen);
     }
     // A simulation in which nothing happens would keep every promise.
-    std::vector<std::string> events{"cache hit", "write failed over", "noise named",
+    std::vector<std::string> events{"name server silent", "cache hit", "write failed over", "noise named",
                                     "restart before a serial reply"};
     for (const Failure failure : {Failure::none, Failure::refused, Failure::unreachable, Failure::lost,
                                   Failure::timeout, Failure::corrupt}) {

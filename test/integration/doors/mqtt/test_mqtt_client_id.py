@@ -18,9 +18,10 @@ def test_will_from_before_a_power_cut_comes_before_the_new_status(daemon, config
     path = config_file(uplink.section(mqtt_protocol="3.1"))
     first = daemon("-c", path)
     assert controller.reply(STATUS) == "online"
+    first_id = id_of(first)
     first.kill()
     second = daemon("-c", path)
-    assert id_of(second) == id_of(first)
+    assert id_of(second) == first_id
     assert len(id_of(second)) <= 23
     assert controller.replies(2, STATUS) == ["offline", "online"]
     uplink.cut(0)
