@@ -49,7 +49,7 @@ std::string json_string(std::string_view text);
 /// `text` for a message: printable, in single quotes, and cut if long.
 std::string quote(std::string_view text);
 
-/// "; did you mean 'x'?" for the candidate nearest to `text`, or nothing if there are no candidates.
+/// "; did you mean 'x'?" if a candidate is close to the text, else nothing. Numbers are never close.
 std::string suggest(std::string_view text, std::span<const std::string_view> candidates);
 
 /// The text of an errno value: glibc's wording for what a link can meet, whichever C library is in use.

@@ -135,7 +135,8 @@ Dialer::Dialer(Loop& loop, NameBook& names, const config::Connection& settings, 
 
 void Dialer::tell_addresses() {
     std::vector<IpAddress> addresses = names_.addresses(settings_.host, settings_.port);
-    std::ranges::stable_partition(addresses, [&](const IpAddress& each) { return each == in_use_; });
+    std::stable_partition(addresses.begin(), addresses.end(),
+                          [&](const IpAddress& each) { return each == in_use_; });
     located_(addresses);
 }
 

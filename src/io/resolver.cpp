@@ -47,7 +47,8 @@ private:
         for (const IpAddress& each : addresses) {
             if (!each.is_unspecified()) reply_.addresses.push_back(each);
         }
-        std::ranges::stable_partition(reply_.addresses, &IpAddress::is_v4);
+        std::stable_partition(reply_.addresses.begin(), reply_.addresses.end(),
+                              [](const IpAddress& each) { return each.is_v4(); });
     }
 
     void answered(Family family, const Answer& answer) {

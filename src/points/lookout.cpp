@@ -18,7 +18,7 @@ bool Lookout::polled(std::size_t read, const Stamp& asked, const router::Result&
     const Chain& chain = *chain_;
     const modbus::UnitId logical = chain.source().logical;
     if (asked.source.logical != logical) return false;
-    if (result.offline || session_.is_offline(logical)) {
+    if (session_.is_offline(logical)) {
         give_up(is_answer(result) ? "the unit is offline" : result.to_string());
         return false;
     }

@@ -41,7 +41,7 @@ bool Router::admit_host(Job& job, const HostNames::Answer& answer) {
     // By another address of the same host, a request could overtake a write.
     std::vector<IpAddress> addresses = answer.addresses;
     if (addresses.size() > 1) {
-        std::ranges::stable_partition(addresses, [&](const IpAddress& address) {
+        std::stable_partition(addresses.begin(), addresses.end(), [&](const IpAddress& address) {
             const auto channel = routes_.find(Endpoint{address, target.port}, job.request.unit).channel;
             return channel && channel->has_writes();
         });
@@ -77,8 +77,7 @@ std::optional<Result> Router::bind(Job& job, Route route, std::optional<Endpoint
         return Result{Failure::queue_full, "too many hosts are in use"};
     const Request& request = job.request;
     const Origin& origin = *job.origin;
-    Admission admission{
-        .first = std::move(route), .named = named, .routes = routes_.keep(), .far_pin = request.far_pin};
+    Admission admission{.first = std::move(route), .named = named, .routes = routes_.keep()};
     if (request.pin || origin.pinned) {
         const Route* each = &admission.first;
         while (each != nullptr &&
@@ -90,7 +89,7 @@ std::optional<Result> Router::bind(Job& job, Route route, std::optional<Endpoint
             return Result{Failure::unreachable, "the unit that was read is not one that it may go to"};
         if (each == nullptr) return Result{Failure::no_route, "the unit has been mapped anew meanwhile"};
         admission.pinned.emplace(*each).failover = nullptr;
-        if (!admission.far_pin) admission.far_pin = origin.pinned_at_relay;
+        admission.far_pin = origin.pinned_at_relay;
     }
     job.admit(std::move(admission));
     if (request.writes()) disturb_watches(job);

@@ -15,13 +15,13 @@ namespace coilgate::router {
 
 /// Where the configuration in force lets a request go. Each reload decides it anew.
 struct Admission {
-    Route first;                         ///< its stand-ins follow it
-    std::optional<Endpoint> named;       ///< the address of a `host` target
-    std::shared_ptr<const void> routes;  ///< keeps alive what the routes point to
-    std::optional<Route> pinned;         ///< the only one among them that it may take
-    std::optional<modbus::UnitId> far_pin;
-    std::bitset<256> overtaken;  ///< the logical IDs where a write would now arrive out of order
-    bool revoked = false;        ///< it is on the wire, and a reload forbids any further attempt
+    Route first;                            ///< its stand-ins follow it
+    std::optional<Endpoint> named;          ///< the address of a `host` target
+    std::shared_ptr<const void> routes;     ///< keeps alive what the routes point to
+    std::optional<Route> pinned;            ///< the only one among them that it may take
+    std::optional<modbus::UnitId> far_pin;  ///< the same at the far gateway, if its link relays
+    std::bitset<256> overtaken;             ///< the logical IDs where a write would now arrive out of order
+    bool revoked = false;                   ///< it is on the wire, and a reload forbids any further attempt
 };
 
 class Job : Pinned {

@@ -49,8 +49,6 @@ struct Request {
     Purpose purpose = Purpose::request;
     /// The logical ID, among the unit and its stand-ins, that must take it.
     std::optional<modbus::UnitId> pin;
-    /// The same for the far gateway, if its link relays it.
-    std::optional<modbus::UnitId> far_pin;
     /// It has come from another gateway, and takes no link that relays. So gateways that point at each other
     /// cannot loop.
     bool relayed = false;

@@ -11,8 +11,8 @@ MARKUP = "<img/src=x>&amp;<b>bold"
 def test_assets_fit_their_budget(site):
     page = site()
     names = [path.name for path in (REPOSITORY / "src" / "doors" / "web" / "assets").iterdir()]
-    served = [page.driver.execute_script(
-        "return fetch(arguments[0]).then(reply => reply.ok ? reply.text() : null)", name).encode() for name in names]
+    fetch = "return fetch(arguments[0]).then(reply => reply.ok ? reply.text() : null)"
+    served = [page.driver.execute_script(fetch, name).encode() for name in names]
     assert 0 < sum(map(len, served)) <= 150_000
     assert sum(len(gzip.compress(each)) for each in served) <= 100_000
 

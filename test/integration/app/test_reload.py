@@ -1,6 +1,5 @@
 """Reloading on SIGHUP."""
 import os
-import signal
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +11,6 @@ from harness.ports import accepts
 from harness.reload import reload
 from harness.scripted_device import ignore
 from harness.uci import ALLOW_LINKS, rule, unit
-from harness.waiting import wait_for
 
 READ = pdus.read(0)
 

@@ -6,7 +6,7 @@ from harness.program import REPOSITORY
 RELEASES = REPOSITORY / "test" / "releases"
 
 # Lists of these names may gain items. In any other, such as a point's states, one more changes the meaning.
-_GROWING = {"doors", "metrics", "plan", "shape"}
+_GROWING = {"availability", "doors", "metrics", "plan", "shape"}
 
 _WIDTH = 160
 

@@ -18,7 +18,7 @@ def other(scripted_device):
 
 
 @pytest.mark.parametrize("off", ["link", "unit"])
-def test_what_is_switched_off_does_not_fall_through_to_the_listeners_link(gateway, listener, device, other, off):
+def test_what_is_switched_off_does_not_fall_through(gateway, listener, device, other, off):
     def sections(**enabled):
         return (listener.section(link="other"), other.link("other"),
                 device.link("bus", enabled=enabled.get("link")), unit(1, "bus", enabled=enabled.get("unit")))

@@ -51,8 +51,9 @@ def test_offline_primary_is_passed_over_until_it_answers(router, pair, primary, 
 def test_stand_in_is_asked_though_the_timeout_is_longer_than_the_deadline(
         gateway, listener, primary, backup, same_link):
     primary.behaviour = lambda request: request.unit == 1 or request.reply()
-    running = gateway(listener.section(), primary.link("primary", timeout=4000), backup.link("backup", timeout=4000),
-                      unit(1, "primary", failover=2), unit(2, "primary" if same_link else "backup", physical=3))
+    running = gateway(listener.section(deadline=3000), primary.link("primary", timeout=4000),
+                      backup.link("backup", timeout=4000), unit(1, "primary", failover=2),
+                      unit(2, "primary" if same_link else "backup", physical=3))
     assert listener.connect().ask(1, READ) == (pdus.registers(300) if same_link else FROM_BACKUP)
     assert "do not fit into the deadline of listener 'scada', 3000 ms" in running.log
 
@@ -71,7 +72,7 @@ def test_no_write_is_risked_to_find_that_the_primary_is_back(router, pair, prima
     wait_for(lambda: writes_until(lambda: primary.pdus.count(WRITE) > 3), "the way back")
 
 
-def test_read_that_the_primary_ignores_sends_no_write_to_the_stand_in(router, pair, primary, backup, listener):
+def test_ignored_read_sends_no_write_to_the_stand_in(router, pair, primary, backup, listener):
     primary.behaviour = lambda request: request.address == 999 or request.reply()
     reader = router(pair())
     for _ in range(4):

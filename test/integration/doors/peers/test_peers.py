@@ -340,7 +340,7 @@ def test_points_behind_a_peer(far, near, device, controller, tmp_path):
     far(rule(via="peer", function="3, 6"), mqtt=settings)
     near(section("device", "pump", unit=20, profile=profile), mqtt=settings)
     assert controller.reply("room/pump/points/run") == "false"
-    assert controller.reply("room/pump/points/secret/quality") == "refused"
+    assert controller.replies(2, "room/pump/points/secret/quality") == ["unknown", "refused"]
     controller.publish("true", topic="room/pump/points/run/set")
     assert controller.reply("room/pump/points/run/result") == "OK"
     assert writes(device) == [pdus.write(4, 305)]
