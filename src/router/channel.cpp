@@ -3,16 +3,12 @@
 #include <algorithm>
 #include <array>
 
-#include "base/text.h"
 #include "modbus/framing.h"
 #include "modbus/request.h"
 #include "router/job.h"
-#include "router/probe.h"
 #include "router/writes_ahead.h"
 
 namespace coilgate::router {
-
-using State = Health::State;
 
 Channel::Channel(ChannelContext& context, config::Link settings)
     : context_(context),
@@ -151,26 +147,6 @@ void Channel::submit(Attempt& attempt) {
     if (link_) link_->wake();
 }
 
-bool Channel::lets_through(const Attempt& attempt, Device& device) {
-    if (!device.health.bars(attempt.pdu)) return true;
-    if (device.attempts > 0 || device.in_check) return false;
-    if (!attempt.writes() || attempt.job->next_route() == nullptr || device.refuses_checks)
-        return device.health.admits_probe(attempt.pdu, last_used_);
-    // A write that has been sent cannot fail over, so something harmless goes in its place.
-    const modbus::Pdu probe = probe_for(device, attempt);
-    if (device.health.admits_probe(probe, last_used_)) start_check(device, attempt, probe);
-    return false;
-}
-
-/// The device has failed only other requests. Whether it is dead is found out before a write gives up its
-/// stand-in.
-void Channel::check_before(const Attempt& write) {
-    Device& device = write.device();
-    const bool unsure = device.health.state() == State::silent && !device.health.has_answered(write.pdu);
-    if (unsure && !device.in_check && !device.refuses_checks && write.job->next_route() != nullptr)
-        start_check(device, write, probe_for(device, write));
-}
-
 void Channel::leave(Attempt& attempt) {
     if (attempt.state() == Attempt::State::queued || attempt.writes()) queue_.remove(attempt);
     attempt.end();
@@ -182,8 +158,7 @@ void Channel::withdraw(Attempt& attempt) {
     if (attempt.writes() && link_) link_->wake();  // others may have waited behind it
 }
 
-template <typename Verdict>
-void Channel::turn_away(Verdict verdict) {
+void Channel::turn_away(const Verdict& verdict) {
     // All leave before any returns, since a job that fails over may come back to this channel.
     std::vector<std::pair<Attempt*, Result>> leaving;
     for (Attempt* attempt : queue_.waiting()) {
@@ -202,23 +177,6 @@ Exchange* Channel::peek() {
         turn_away([&](const Attempt& attempt) { return context_.dispatcher.objection(attempt); });
     Attempt* next = moved_ ? nullptr : next_in_turn(context_.clock.now());
     return next != nullptr && !awaits_names(*next) ? next : nullptr;
-}
-
-/// Before a request leaves, the names that decide where it goes, and whether it may, are brought up to date.
-bool Channel::awaits_names(const Attempt& attempt) {
-    const TimePoint submitted =
-        attempt.job != nullptr ? attempt.job->submitted : attempt.deadline - attempt.route.timeout;
-    const Freshness freshness = freshness_for(attempt.request, submitted);
-    const std::function<void()> wake = [this] {
-        if (link_) link_->wake();
-    };
-    confirming_ = context_.hosts.confirm_denied(context_.network, settings_.port, freshness, wake);
-    // A link without an address waits for one as a part of connecting.
-    if (has_host_name_ && !addresses_.empty()) {
-        if (auto own = context_.network.confirm(settings_.host, freshness, wake))
-            confirming_ = std::move(own);
-    }
-    return confirming_ != nullptr;
 }
 
 Attempt* Channel::next_in_turn(TimePoint now) {
@@ -317,130 +275,6 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     if (good_read && leader.route.link->share_reads) device.last_good_read = leader.read_key();
     if (ended != nullptr && !leader.broadcast) judge(*ended, result, now);
     while (ended != nullptr) context_.dispatcher.returned(*std::exchange(ended, ended->rider()), result);
-}
-
-void Channel::judge(const Attempt& attempt, const Result& result, TimePoint now) {
-    using Evidence = Health::Evidence;
-    Device& device = attempt.device();
-    const State before = device.health.state();
-    const bool was_offline = device.health.is_offline();
-    const bool is_check = attempt.job == nullptr;
-    device.awaits_link = device.attempts > 0;
-    if (result.device_failed()) {
-        const Evidence evidence = is_check                ? Evidence::conclusive
-                                  : device.last_good_read ? Evidence::checkable
-                                                          : Evidence::uncheckable;
-        device.health.failed(attempt.pdu, result, device.limits, evidence, now);
-        if (is_check) ++device.probes;
-    } else if (result.failure == Failure::none) {
-        device.health.answered(attempt.pdu);
-    } else if (result.relay_error) {
-        device.health.refused_by_relay();
-    }
-    if (is_check) device.refuses_checks = result.failure == Failure::refused;
-    const State after = device.health.state();
-    if (after == State::silent || after == State::dead) {
-        turn_away([&](const Attempt& other) {
-            return &other.device() == &device && device.health.bars(other.pdu)
-                       ? std::optional(device.health.verdict())
-                       : std::nullopt;
-        });
-        // Not in the walk above, since what is turned away may come back to this channel.
-        for (Attempt* other : queue_.waiting()) {
-            if (&other->device() == &device && other->writes()) check_before(*other);
-        }
-    }
-    if (after == before) return;
-    if (after == State::doubtful && !device.in_check) start_check(device, attempt, last_good_read(device));
-    report(device, was_offline, result, now);
-    if (link_) link_->wake();
-}
-
-Channel::Check::Check(Request request, const Attempt& cause)
-    : request(std::move(request)),
-      attempt(this->request, nullptr,
-              // Without its channel, which would otherwise keep itself alive.
-              {.link = cause.route.link,
-               .physical = cause.route.physical,
-               .logical = cause.route.logical,
-               .line = cause.route.line,
-               .timeout = cause.route.timeout,
-               .mapped = cause.route.mapped},
-              cause.routes, {this->request.deadline}) {}
-
-void Channel::start_check(Device& device, const Attempt& cause, const modbus::Pdu& pdu) {
-    const TimePoint now = context_.clock.now();
-    Duration time = cause.route.timeout;
-    // It holds up the requests that fail over to this same link, or else the write that waits for it.
-    const bool holds_up = cause.route.failover != nullptr &&
-                          (cause.route.failover->channel.get() == this || cause.is_under_way());
-    if (holds_up) time = std::min(time, cause.job->time_allowed() / 2);
-    checks_.emplace_back(Request{.pdu = pdu, .deadline = now + time}, cause).attempt.queue_for(device);
-    device.in_check = device.awaits_link = true;
-    if (link_) link_->wake();
-}
-
-void Channel::end_check(const Attempt& check) {
-    check.device().in_check = false;
-    checks_.remove_if([&](const Check& each) { return &each.attempt == &check; });
-    if (link_) link_->wake();
-}
-
-void Channel::report(const Device& device, bool was_offline, const Result& result, TimePoint now) {
-    const bool offline = device.health.is_offline();
-    const auto level = offline ? log::Level::warning : log::Level::info;
-    if (offline == was_offline || !context_.health_log.admits(level, now)) return;
-    log::write(level, "unit {} on {} {}", number(device.unit), settings_.address(),
-               offline ? "is offline: " + result.to_string() : "answers again");
-}
-
-void Channel::unreachable(int error, const std::string& reason) {
-    const TimePoint now = context_.clock.now();
-    const Result result{Failure::unreachable, reason, error};
-    stats_->last_error = reason;
-    checks_.remove_if([](const Check& check) {
-        const bool unsent = check.attempt.state() == Attempt::State::queued;
-        if (unsent) check.attempt.device().in_check = false;
-        return unsent;
-    });
-    turn_away([&](Attempt& attempt) {
-        return tries_again(attempt, result, Ending::link_unopened, now) ? std::nullopt
-                                                                        : std::optional(result);
-    });
-    // Also the devices whose requests gave up before the link did.
-    for (auto& [key, device] : devices_) {
-        if (device.health.state() != State::doubtful && (!device.awaits_link || device.attempts > 0))
-            continue;
-        const bool was_offline = device.health.is_offline();
-        device.awaits_link = false;
-        device.health.failed({}, result, device.limits, Health::Evidence::conclusive, now);
-        report(device, was_offline, result, now);
-    }
-    if (!queue_.empty()) link_->wake();
-}
-
-void Channel::located(std::span<const IpAddress> addresses) {
-    if (std::ranges::equal(addresses, addresses_)) return;
-    if (!addresses_.empty() && std::ranges::find(addresses, addresses_.front()) == addresses.end()) {
-        moved_ = true;
-        move_timer_.soon();
-        // What is in the cache came from another device.
-        write_begins(modbus::broadcast_unit);
-        write_ends(modbus::broadcast_unit);
-    }
-    addresses_.assign(addresses.begin(), addresses.end());
-    context_.hosts.located(settings_.host, addresses_);
-    judged_hosts_ = context_.hosts.version();
-    turn_away([&](const Attempt& attempt) { return context_.dispatcher.objection(attempt); });
-}
-
-/// What is on the wire gets its reply first, so that a write that was carried out is not reported as lost.
-void Channel::leave_old_address() {
-    if (!moved_ || !flights_.empty() || !link_) return;
-    moved_ = false;
-    link_.reset();
-    link_ = context_.network.open(settings_, *this);
-    if (!queue_.empty() || !checks_.empty()) link_->wake();
 }
 
 }  // namespace coilgate::router

@@ -1,6 +1,7 @@
 // One line, or one host and port: its link, its queue, and what is known of its devices.
 #pragma once
 
+#include <functional>
 #include <list>
 #include <map>
 #include <memory>
@@ -123,9 +124,9 @@ private:
     void report(const Device& device, bool was_offline, const Result& result, TimePoint now);
     void leave(Attempt& attempt);
 
+    using Verdict = std::function<std::optional<Result>(Attempt&)>;
     /// Returns each queued attempt for which `verdict` gives a result.
-    template <typename Verdict>
-    void turn_away(Verdict verdict);
+    void turn_away(const Verdict& verdict);
 
     ChannelContext& context_;
     config::Link settings_;
@@ -133,8 +134,8 @@ private:
     std::vector<IpAddress> addresses_;
     bool has_host_name_ = false;
     bool moved_ = false;  // the link may still be connected to an address that its name has lost
-    std::uint64_t judged_hosts_ =
-        0;  // the version of the links' hosts that the queue has passed the rules with
+    /// The version of the links' hosts that the queue has passed the rules with.
+    std::uint64_t judged_hosts_ = 0;
     std::shared_ptr<void> confirming_;
     Timer move_timer_{context_.clock, [this] { leave_old_address(); }};
     std::optional<Result> closed_;
