@@ -16,7 +16,7 @@ void print(const std::string& path, std::string_view severity, const edit::Findi
     fmt::print(stderr, "{}: {}: {}{}\n", printable(path), severity, place, printable(finding.message));
 }
 
-int run(const Arguments& arguments) {
+int import_to_stdout(const Arguments& arguments) {
     if (arguments.operands().size() != 1) throw BadInput("give one file: a routing.json or an mbusd.conf");
     const std::string path(arguments.operands()[0]);
     edit::Edited imported;
@@ -40,7 +40,7 @@ Command import_command() {
             "FILE",
             "Prints a routing.json or an mbusd.conf as a configuration.",
             {},
-            run,
+            import_to_stdout,
             "What cannot be carried over is named on stderr. With an error, nothing is printed and the exit\n"
             "status is 1.\n"};
 }

@@ -70,7 +70,8 @@ constexpr std::array mqtt_options{
                                     "TLS does not change it, so most brokers then need 8883 written out"),
     MqttOption::choice<&Mqtt::protocol>("mqtt_protocol", mqtt_protocols, "The version of MQTT")
         .synonyms("version mqtt_version protocol_version"),
-    MqttOption::number<&Mqtt::keepalive>("keepalive", 0, 65535, "Between pings, at least 5; 0 for none")
+    MqttOption::number<&Mqtt::keepalive>("keepalive", 0, 65535,
+                                         "The time between pings; 0 for none, and 1 to 4 count as 5")
         .then(raise_keepalive)
         .advanced(),
     MqttOption::text<login_name, &Mqtt::username>("username", "Empty for no login")

@@ -231,7 +231,7 @@ void read_link(SectionReader& reader, Draft& draft) {
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
         check_port(reader, link, link.line);
-        if (link.type == Transport::peer && link.max_in_flight > most_in_flight_to_peer) {
+        if (link.traits().relays && link.max_in_flight > most_in_flight_to_peer) {
             reader.error("max_in_flight",
                          fmt::format("max_in_flight: a peer takes at most {}", most_in_flight_to_peer));
         }

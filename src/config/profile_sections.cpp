@@ -128,8 +128,8 @@ constexpr std::array device_keys{
     DeviceKey::text<&Value::plain_text, &DeviceKeys::manufacturer>("manufacturer", "Its maker")
         .may_be_empty()
         .synonyms("vendor maker brand"),
-    DeviceKey::time<&DeviceKeys::interval>("interval", 1,
-                                           "Milliseconds between polls, for points that give none")
+    DeviceKey::time<&DeviceKeys::interval>(
+        "interval", 1, "Milliseconds between polls, for points that give none; 1000 if nothing gives it")
         .default_from(default_interval)
         .synonyms("poll_interval scan_interval period"),
     DeviceKey::choice<&DeviceKeys::byte_order>("byte_order", orders, "Within a register")

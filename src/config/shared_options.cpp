@@ -116,8 +116,9 @@ constexpr std::array tls_options{
         .then(warn_if_outdated)
         .protects(on::certificates)
         .advanced(),
-    TlsOption::flag<&Tls::verify>(
-        "verify", "With 0 anyone on the path can pose as the other end, and every start warns of it")
+    TlsOption::flag<&Tls::verify>("verify",
+                                  "With 0 anyone on the path can pose as the other end, and every start "
+                                  "warns of it; a listener cannot have 0")
         .then(warn_if_unverified)
         .protects(on::certificates)
         .advanced(),

@@ -30,8 +30,9 @@ std::uint32_t parse_baudrate(std::string_view text) {
     for (const std::string_view name : baudrates) {
         const std::uint32_t rate = parse_number(name, 1, UINT32_MAX);
         if (name == text) return rate;
-        // Two ends of a line still understand each other when their rates differ by 2%.
-        if (given >= rate - rate / 50 && given <= rate + rate / 50) {
+        // Two ends of a line still understand each other when their rates differ by 2%. A zero is easily
+        // lost.
+        if ((given >= rate - rate / 50 && given <= rate + rate / 50) || given * 10 == rate) {
             hint = fmt::format("did you mean {}?", quote(name));
             break;
         }

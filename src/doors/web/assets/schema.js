@@ -6,14 +6,22 @@ import { notify } from './store.js';
 /** @type {Record<string, {options: Record<string, Declared>}> | null} */
 let sections = null;
 
-/** Fetches the schema when the first dialog needs it, and says whether it is there. */
+let loading = false;
+
+/** Fetches the schema when the first dialog needs it, and says whether that dialog is to open. */
 export async function loadSchema() {
+  if (sections) return true;
+  // A second click meanwhile would open the dialog again, over what has been typed.
+  if (loading) return false;
+  const page = location.hash;
+  loading = true;
   try {
-    if (!sections) sections = (await get('/api/schema')).data.sections;
+    sections = (await get('/api/schema')).data.sections;
   } catch (error) {
     notify('bad', 'The dialog cannot be opened', [messageOf(error)]);
   }
-  return sections !== null;
+  loading = false;
+  return sections !== null && location.hash === page;
 }
 
 /** @param {string} section */
