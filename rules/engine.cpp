@@ -51,7 +51,11 @@ Decision Engine::conclude(const Query& query, std::optional<std::size_t> rule, A
     if (const auto pdu = query.access.read_within()) {
         const Query read{query.caller, modbus::Access(*pdu), query.unit,
                          query.named,  query.links,          query.destination};
-        Decision on_read = conclude(read, first_beyond(query, read), Action::allow);
+        // A rule for `write` says nothing of reading. One that names this very function overrules later deny
+        // rules.
+        const bool for_any_write = rule && rules_[*rule].function.covers(RangeSet{{modbus::write_coil, 127}});
+        Decision on_read = for_any_write ? evaluate(read, Action::allow)
+                                         : conclude(read, first_beyond(query, read), Action::allow);
         on_read.as_read = true;
         if (on_read.verdict != Verdict::allowed) return on_read;
     }

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <list>
 #include <optional>
+#include <set>
 #include <utility>
 
 namespace coilgate::io {
@@ -17,6 +18,11 @@ public:
 
     /// Its last question went unanswered, and so did all others meanwhile.
     bool is_silent() const { return silent_; }
+    bool has_known(const std::string& name) const { return known_names_.contains(name); }
+    void remember(const std::string& name) {
+        constexpr std::size_t most_names = 1024;
+        if (known_names_.size() < most_names) known_names_.insert(name);
+    }
     std::size_t open_questions() const { return calls_.size(); }
 
     /// The answer, if it is certain at once. A question is never cancelled: its end tells if the server
@@ -92,6 +98,7 @@ private:
     Duration timeout_;
     bool silent_ = false;
     std::uint64_t answers_ = 0;
+    std::set<std::string> known_names_;
     std::list<Call> calls_;
     std::unique_ptr<evdns_base, Free> base_;
 };
@@ -128,17 +135,24 @@ private:
     }
 
     // A later server's "no" waits for the earlier servers: it may be a public one, which knows no local name.
+    // For that reason it does not count at all if only a server that has failed used to know the name.
     void take(std::size_t index, const Answer& answer) {
         if (verdict_) return;
         answers_[index] = answer;
-        if (!answer.addresses.empty()) return decide(answer);
+        if (!answer.addresses.empty()) {
+            servers_[index]->remember(name_);
+            return decide(answer);
+        }
         if (answer.kind >= Answer::refused) next_.soon();
         bool open = answers_.size() < servers_.size();
         Answer::Kind failure = Answer::refused;
+        bool known_to_earlier = false;
         for (std::size_t each = 0; each < answers_.size(); ++each) {
             const std::optional<Answer>& given = answers_[each];
             if (!given && !servers_[each]->is_silent()) return;
-            if (given && given->kind < Answer::refused) return decide(*given);
+            const bool knew = servers_[each]->has_known(name_);
+            if (given && given->kind < Answer::refused && (knew || !known_to_earlier)) return decide(*given);
+            known_to_earlier = known_to_earlier || knew;
             if (given) failure = std::max(failure, given->kind);
             open = open || !given;
         }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "router/device.h"
 #include "router/job.h"
 
 namespace coilgate::router {
@@ -22,9 +23,14 @@ Attempt::Attempt(const Request& request, Job* job, Route route, std::shared_ptr<
       routes(std::move(routes)),
       share(share) {}
 
+Duration Attempt::whole_wait(TimePoint now) const {
+    return std::min(route.timeout, std::max(deadline - now, share.least_wait));
+}
+
 Duration Attempt::patience(TimePoint now) const {
-    if (!share.gives_way) return std::min(route.timeout, std::max(deadline - now, shortest_wait));
-    return std::min(route.timeout, std::max(share.end - now, std::min(shortest_wait, (deadline - now) / 2)));
+    if (!share.gives_way) return whole_wait(now);
+    return std::min(whole_wait(now), std::max({share.end - now, std::min(shortest_wait, (deadline - now) / 2),
+                                               device_->least_wait()}));
 }
 
 void Attempt::queue_for(Device& device) {

@@ -42,6 +42,7 @@ public:
     struct Share {
         TimePoint end;           ///< when the stand-in is to be asked; the deadline if there is none
         bool gives_way = false;  ///< it must be over by then, and cannot go on beside the stand-in's attempt
+        Duration least_wait = shortest_wait;  ///< for its reply, however late it is sent
     };
 
     /// `job` is null for a channel's own check of a device. `routes` keeps alive what the route points to.
@@ -75,6 +76,12 @@ public:
     /// How long it may wait for its reply if it is sent now.
     Duration patience(TimePoint now) const;
 
+    /// Whether it was sent with less patience than it would have had without a stand-in.
+    bool was_cut_short() const {
+        return share.gives_way && delivery_ != Delivery::not_sent && wait > Duration::zero() &&
+               wait < whole_wait(sent_at_);
+    }
+
     void queue_for(Device& device);
     void send(TimePoint now, std::uint64_t version);
     /// Its exchange is over. Returns its rider, which is no longer its own.
@@ -93,6 +100,8 @@ private:
         std::list<Attempt*>::iterator in_lane;
         std::optional<SharedReads::iterator> offer;
     };
+
+    Duration whole_wait(TimePoint now) const;
 
     State state_ = State::made;
     Delivery delivery_ = Delivery::not_sent;

@@ -273,7 +273,12 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     if (good_read && keep)
         context_.cache.store({device.id, leader.read_key()}, leader.version(), result.pdu, now);
     if (good_read && leader.route.link->share_reads) device.last_good_read = leader.read_key();
-    if (ended != nullptr && !leader.broadcast) judge(*ended, result, now);
+    if (result.failure == Failure::none)
+        device.slowest_reply = std::max(device.slowest_reply, now - leader.sent_at());
+    // A wait that the gateway has cut short says nothing of the device.
+    const bool cut_short = result.failure == Failure::timeout && leader.was_cut_short();
+    if (!cut_short) device.needs_whole_wait = false;
+    if (ended != nullptr && !leader.broadcast && !cut_short) judge(*ended, result, now);
     while (ended != nullptr) context_.dispatcher.returned(*std::exchange(ended, ended->rider()), result);
 }
 

@@ -99,7 +99,7 @@ private:
     /// The channel's own request, to tell a dead device from one that ignores some request, or to find that
     /// it is back.
     struct Check {
-        Check(Request request, const Attempt& cause);
+        Check(Request request, const Attempt& cause, Duration wait);
 
         Request request;
         Attempt attempt;

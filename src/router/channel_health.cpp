@@ -67,7 +67,7 @@ void Channel::judge(const Attempt& attempt, const Result& result, TimePoint now)
     if (link_) link_->wake();
 }
 
-Channel::Check::Check(Request request, const Attempt& cause)
+Channel::Check::Check(Request request, const Attempt& cause, Duration wait)
     : request(std::move(request)),
       attempt(this->request, nullptr,
               // Without its channel, which would otherwise keep itself alive.
@@ -77,16 +77,16 @@ Channel::Check::Check(Request request, const Attempt& cause)
                .line = cause.route.line,
                .timeout = cause.route.timeout,
                .mapped = cause.route.mapped},
-              cause.routes, {this->request.deadline}) {}
+              cause.routes, {.end = this->request.deadline, .least_wait = wait}) {}
 
 void Channel::start_check(Device& device, const Attempt& cause, const modbus::Pdu& pdu) {
     const TimePoint now = context_.clock.now();
     Duration time = cause.route.timeout;
-    // It holds up the requests that fail over to this same link, or else the write that waits for it.
-    const bool holds_up = cause.route.failover != nullptr &&
-                          (cause.route.failover->channel.get() == this || cause.is_under_way());
-    if (holds_up) time = std::min(time, cause.job->time_allowed() / 2);
-    checks_.emplace_back(Request{.pdu = pdu, .deadline = now + time}, cause).attempt.queue_for(device);
+    // On a link that it shares with the stand-in, each probe holds up what fails over.
+    if (device.health.state() == State::dead && cause.route.failover != nullptr &&
+        cause.route.failover->channel.get() == this)
+        time = std::min(time, std::max(cause.job->time_allowed() / 2, device.least_wait()));
+    checks_.emplace_back(Request{.pdu = pdu, .deadline = now + time}, cause, time).attempt.queue_for(device);
     device.in_check = device.awaits_link = true;
     if (link_) link_->wake();
 }

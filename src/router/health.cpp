@@ -36,7 +36,10 @@ bool Health::has_failed(const modbus::Pdu& request) const { return has_shape(out
 
 bool Health::bars(const modbus::Pdu& request) const {
     if (state_ != State::silent) return state_ == State::dead;
-    return has_failed(request) || (outage_.failed.size() >= outage_.shapes_to_try && !has_answered(request));
+    // Reads that it ignores say nothing of writes.
+    const std::size_t tried =
+        modbus::is_read(request.function()) ? outage_.failed.size() : outage_.failed_writes;
+    return has_failed(request) || (tried >= outage_.shapes_to_try && !has_answered(request));
 }
 
 Result Health::verdict() const {
@@ -76,7 +79,11 @@ void Health::failed(const modbus::Pdu& request, const Result& result, const conf
     outage.conclusive =
         outage.conclusive || unreachable || evidence == Evidence::conclusive || has_answered(request);
     if (unreachable) outage.untried_seen = false;
-    if (!unreachable) keep_shape(outage.failed, request);
+    if (!unreachable) {
+        if (!modbus::is_read(request.function()) && !has_failed(request)) ++outage.failed_writes;
+        keep_shape(outage.failed, request);
+        if (!has_answered(request)) keep_shape(outage.had_turn, request);
+    }
 
     if (state_ == State::online && (limits.offline_after == 0 || outage.failures < limits.offline_after))
         return;
@@ -92,7 +99,7 @@ void Health::failed(const modbus::Pdu& request, const Result& result, const conf
 
 bool Health::admits_probe(const modbus::Pdu& request, TimePoint now) {
     Outage& outage = outage_;
-    const bool untried = !has_failed(request);
+    const bool untried = !has_shape(outage.had_turn, request);
     if (now < outage.next_probe) {
         outage.untried_seen = outage.untried_seen || untried;
         return false;
@@ -101,6 +108,8 @@ bool Health::admits_probe(const modbus::Pdu& request, TimePoint now) {
         if (!outage.give_way_until) outage.give_way_until = now + first_probe;
         if (now < *outage.give_way_until) return false;
     }
+    if (!untried) outage.had_turn.clear();
+    keep_shape(outage.had_turn, request);
     outage.untried_seen = false;
     outage.give_way_until.reset();
     outage.interval = std::min(2 * outage.interval, outage.longest_interval);

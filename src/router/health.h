@@ -30,6 +30,8 @@ public:
     bool is_offline() const {
         return state_ == State::dead || (state_ == State::silent && answered_.empty());
     }
+    /// Whether a request has failed since it last answered.
+    bool is_failing() const { return outage_.failures > 0; }
     /// Whether the request is turned away, unless it is a probe.
     bool bars(const modbus::Pdu& request) const;
     bool has_answered(const modbus::Pdu& request) const;
@@ -54,6 +56,7 @@ private:
         bool conclusive = false;
         std::size_t shapes_to_try = 0;  // before it bars those that have never been tried
         std::vector<Shape> failed;
+        std::size_t failed_writes = 0;  // among those
 
         Failure last_failure = Failure::none;
         std::optional<modbus::Exception> last_exception;
@@ -65,7 +68,8 @@ private:
         Duration longest_interval{};
         TimePoint next_probe;
         // A request that always fails might always come first in a master's cycle, and so be every probe. It
-        // therefore briefly gives way to one that has not been tried.
+        // therefore briefly gives way to one that has not had its turn.
+        std::vector<Shape> had_turn;
         bool untried_seen = false;
         std::optional<TimePoint> give_way_until;
     };

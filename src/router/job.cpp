@@ -40,6 +40,13 @@ const Route* Job::first_route() const {
 }
 
 const Route* Job::after(const Route& route) const {
+    const auto may_have_written = [&](const Try& each) {
+        return each.attempt.route.logical == route.logical &&
+               each.attempt.delivery() == Attempt::Delivery::possible;
+    };
+    if (request.writes() && route.failover_writes != config::FailoverWrites::always &&
+        std::ranges::any_of(tries_, may_have_written))
+        return nullptr;
     const bool changes_device = request.writes() || request.purpose == Purpose::reserve;
     return changes_device && route.failover_writes == config::FailoverWrites::never ? nullptr
                                                                                     : route.failover;
@@ -80,15 +87,18 @@ void Job::let_caches_serve() {
 }
 
 // The stand-ins get their timeouts and half as much again, for connecting and queueing, but at most half the
-// time.
+// time. Where all the timeouts fit, this route has the whole of its own.
 Attempt::Share Job::share_on(const Route& route, TimePoint now) const {
-    const Route* stand_in = request.writes() ? nullptr : untried(after(route));
-    Duration needed{};
-    for (const Route* each = stand_in; each != nullptr; each = each->failover)
-        needed += each->timeout * 3 / 2;
+    const Route* stand_in = untried(after(route));
     if (stand_in == nullptr) return {request.deadline};
-    return {request.deadline - std::min(needed, (request.deadline - now) / 2),
-            request.purpose == Purpose::reserve || stand_in->channel == route.channel};
+    Duration timeouts{};
+    for (const Route* each = stand_in; each != nullptr; each = each->failover) timeouts += each->timeout;
+    const Duration left = request.deadline - now;
+    TimePoint end = request.deadline - std::min(timeouts * 3 / 2, left / 2);
+    // A request has always spent a moment since it was submitted, which must not spoil an exact fit.
+    if (route.timeout + stand_in->timeout <= left + left / 100) end = std::max(end, now + route.timeout);
+    return {end,
+            !request.writes() && (request.purpose == Purpose::reserve || stand_in->channel == route.channel)};
 }
 
 Attempt& Job::start_attempt(const Route& route, TimePoint now) {
@@ -126,6 +136,12 @@ void Job::linger(TimePoint until) {
 void Job::abandon() {
     if (answer_ == Answer::awaited) answer_ = Answer::unwanted;
     callback_ = {};
+}
+
+void Job::regret_cut_waits() {
+    for (const Try& each : tries_) {
+        if (each.attempt.was_cut_short()) each.attempt.device().needs_whole_wait = true;
+    }
 }
 
 Callback Job::give_answer() {

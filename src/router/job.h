@@ -89,6 +89,8 @@ private:
     void hold() { state_ = State::held; }
     void linger(TimePoint until);
     void abandon();
+    /// For a job that no route has answered.
+    void regret_cut_waits();
     /// Returns the callback, which is empty if the job was abandoned.
     Callback give_answer();
     void finish();

@@ -16,7 +16,7 @@ modbus::Pdu probe_for(const Device& device, const Attempt& write) {
     std::vector<modbus::Pdu> probes;
     // Without share_reads a read may have an effect, so the gateway makes none of its own.
     if (write.route.link->share_reads) {
-        if (device.last_good_read) return last_good_read(device);
+        if (device.last_good_read && device.probes % 2 == 0) return last_good_read(device);
         const modbus::Access access(write.pdu);
         if (!access.spans().empty()) {
             const modbus::Function function = modbus::is_bit_function(access.function())
@@ -29,7 +29,7 @@ modbus::Pdu probe_for(const Device& device, const Attempt& write) {
     }
     probes.push_back({modbus::diagnostics, 0, 0, 0xC0, 0x11});  // MAP 6.8.1: "return query data"
     probes.push_back({modbus::report_server_id});               // MAP 6.13: "report server ID"
-    return probes[device.probes % probes.size()];
+    return probes[(device.last_good_read ? device.probes / 2U : device.probes) % probes.size()];
 }
 
 }  // namespace coilgate::router

@@ -60,14 +60,14 @@ Attempt* Queue::next_in(const Lane& lane, TimePoint now) {
         // The timer of an attempt past its deadline is due, but the link's may have come first.
         const bool ready = attempt->state() == Attempt::State::queued && now < attempt->deadline &&
                            !attempt->device().blocked(now) && !attempt->device().reserved_against(*attempt);
+        const bool any_unit = attempt->broadcast || attempt->route.is_any_unit();
         // A write does not pass a read that may be for the same device under another ID.
-        const bool overtakes =
-            best != nullptr && attempt->writes() && (passed_any_unit || may_be_any(attempt->unit));
+        const bool overtakes = best != nullptr && attempt->writes() && (passed_any_unit || any_unit);
         if (ready && !overtakes && !ahead.hold(attempt->writes(), attempt->unit)) {
             const auto turn = std::ranges::find(lane.turns.begin(), best_turn, attempt->unit, &Turn::unit);
             if (turn != best_turn) best = attempt;
             if ((best_turn = turn) == lane.turns.begin()) break;
-            passed_any_unit = passed_any_unit || may_be_any(attempt->unit);
+            passed_any_unit = passed_any_unit || any_unit;
         }
         if (attempt->writes()) ahead.add(attempt->unit);
     }

@@ -168,6 +168,12 @@ void Router::leave_time_for_stand_in(Job& job, TimePoint now) {
     if (queued && channel.connecting()) return give_up(channel.still_connecting());
     if (now < attempt->share.end) return job.alarm_.start_at(attempt->share.end);
     if (job.answer() != Job::Answer::awaited) return;
+    if (attempt->writes()) {
+        // A write waits for a primary that is merely busy.
+        if (queued && attempt->device().health.is_failing())
+            give_up({Failure::timeout, "the unit has failed, and its turn did not come in time"});
+        return;
+    }
     if (job.in_sequencer_ || (queued && channel.is_behind_own_write(*attempt))) {
         // The stand-in may be the same device, and the read must see that write.
         const Duration left = job.request.deadline - now;
@@ -210,6 +216,7 @@ void Router::answer(Job& job, const Result& result, const Attempt* by) {
         if (by != nullptr && job.answer() == Job::Answer::awaited) count(*by, result);
     }
     const Route* route = by != nullptr ? &by->route : job.admission() ? &job.admission()->first : nullptr;
+    if (result.device_failed() && job.answer() == Job::Answer::awaited) job.regret_cut_waits();
     journal_.record(job, route, result);
     if (Callback callback = job.give_answer()) {
         Result& delivered =

@@ -1,5 +1,6 @@
 """Name servers that are silent, slow or replaced, and hosts with an address that does not work."""
 import socket
+import time
 
 import pytest
 
@@ -135,3 +136,17 @@ def test_idle_gateway_keeps_no_socket_for_names(gateway, listener, scripted_devi
     wait_for(lambda: names.questions, "a question to the name server")
     sockets = f"/proc/{running.popen.pid}/net/udp"
     wait_for(lambda: len(open(sockets).readlines()) == 2, "no socket but the name server's own")
+
+
+def test_fallback_that_never_knew_a_name_does_not_end_it(router, device, tmp_path):
+    settings = "nameserver 127.0.0.9\nnameserver 127.0.0.1\noptions timeout:1 attempts:1\n"
+    NameServer(tmp_path, {}, settings=settings)
+    (tmp_path / "local").mkdir()
+    local = NameServer(tmp_path / "local", {"plc": ["127.0.0.1"]}, settings=settings, address="127.0.0.9")
+    master = router(device.link(host="plc"), unit(1, "bus"))
+    write = pdus.write(0, 7)
+    assert master.ask(1, write) == write
+    local.answering.clear()
+    for _ in range(12):  # past the server's timeout
+        assert master.ask(1, write) == write
+        time.sleep(0.2)

@@ -141,5 +141,67 @@ TEST_F(Core, WriteWaitsForACheckOfAPrimaryThatHasFailedOnlyOtherRequests) {
     }
 }
 
+TEST_F(Core, UnitComesBackThoughEachCycleStartsWithAReadThatItIgnores) {
+    configure(plain);
+    const auto cycle = [this](bool alive) {
+        ask(1, read(999));
+        bool answered = false;
+        const auto serve = [&] {
+            while (router::Exchange* exchange = link().take()) {
+                const bool answers = alive && exchange->pdu == read(0);
+                answered = answered || answers;
+                link().feed.finish(
+                    *exchange, answers ? router::Result{.pdu = value(0)} : router::Result{Failure::timeout});
+            }
+        };
+        serve();
+        ask(1, read(0));
+        serve();
+        clock.advance(1s);
+        return answered;
+    };
+    ASSERT_TRUE(cycle(true));
+    for (int count = 0; count < 60; ++count) cycle(false);
+    unsigned cycles = 1;
+    while (cycles < 60 && !cycle(true)) ++cycles;
+    EXPECT_LE(cycles, 21U);
+}
+
+TEST_F(Core, ProbesGoOnToOtherRequestsIfTheLastGoodReadStaysUnanswered) {
+    configure(pair);
+    ask(1, read(5));
+    link().reply(value(0));
+    for (int count = 0; count < 3; ++count) {
+        ask(1, read(5));
+        link().time_out();
+        link("b").reply(value(0));
+    }
+    ASSERT_EQ(link().time_out(), read(5));
+    clock.advance(1s);
+    ask(1, write(1, 7));
+    EXPECT_EQ(link().reply(value(0)), read(7));
+    EXPECT_FALSE(alice.is_offline(modbus::UnitId{1}));
+}
+
+TEST_F(Core, ManyIgnoredReadsBarNoWrite) {
+    configure(plain);
+    for (unsigned address = 100; address < 105; ++address) {
+        ask(alice, 1, read(address));
+        link().time_out();
+    }
+    ask(bob, 1, write(1));
+    EXPECT_EQ(link().reply(write(1)), write(1));
+}
+
+TEST_F(Core, CheckHasItsWholeTimeoutAfterALateHold) {
+    configure(two_links + unit(1, "a", "option timeout 1500; option offline_after 1"));
+    ask(1, read(0));
+    link().reply(value(0));
+    ask(1, read(999));
+    link().serve({Failure::timeout}, {.late_reply = true});
+    clock.advance(3s);
+    EXPECT_EQ(link().take()->wait, 1500ms);
+}
+
 }  // namespace
 }  // namespace coilgate::test

@@ -109,5 +109,13 @@ TEST_F(Core, WriteToUnit255PassesNoEarlierReadAndIsPassedByNoLaterOne) {
     for (const Pdu& pdu : {read(0), read(1), write(7), read(2)}) EXPECT_EQ(link().reply(pdu), pdu);
 }
 
+TEST_F(Core, Unit255OfASerialLineTakesTurnsLikeAnyOther) {
+    configure("config link a; option device /x");
+    const Target line{Target::link, "a"};
+    for (unsigned address = 0; address < 50; ++address) ask(alice, 1, read(address), line);
+    ask(alice, 255, write(7), line);
+    for (const Pdu& pdu : {read(0), write(7), read(1)}) EXPECT_EQ(link().reply(pdu), pdu);
+}
+
 }  // namespace
 }  // namespace coilgate::test

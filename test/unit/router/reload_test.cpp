@@ -141,5 +141,17 @@ TEST_F(Core, ReloadCountsAQueuedRequestOnceAndTakesNoRateFromIt) {
     EXPECT_EQ(router.rules().hits(0), 1U);
 }
 
+TEST_F(Core, SentWriteIsTakenBackFromItsStandInWhenAlwaysIsWithdrawn) {
+    const auto units = [](const std::string& writes) {
+        return two_links + unit(1, "a", "option failover 2; option failover_writes " + writes) + unit(2, "b");
+    };
+    configure(units("always"));
+    const Results& results = ask(1, write(1));
+    link().time_out();
+    configure(units("unsent"));
+    EXPECT_EQ(link("b").take(), nullptr);
+    EXPECT_EQ(outcome(results).failure, Failure::lost);
+}
+
 }  // namespace
 }  // namespace coilgate::test

@@ -39,7 +39,10 @@ TEST_F(Core, FunctionsThatReadTooMeetDenyRulesForReads) {
         return Pdu{23, 0, from, 0, 2, 0, to, 0, 1, 2, 0, 7};
     };
     for (const std::string& rules :
-         {secret, "config rule; option function write\n" + secret + "config rule; option action deny"}) {
+         {secret,
+          std::string(
+              "config rule; option function write\nconfig rule; option action deny; option address 100-109"),
+          "config rule; option function 23-24\n" + secret + "config rule; option action deny"}) {
         configure(plain + rules);
         for (const Pdu& pdu : {read_write(99, 0), Pdu{24, 0, 90}})
             EXPECT_EQ(outcome(ask(1, pdu)).failure, Failure::refused) << rules;

@@ -83,5 +83,54 @@ TEST_F(Core, PinnedReadGoesToItsUnitAlone) {
     }
 }
 
+TEST_F(Core, PrimaryHasItsWholeTimeoutWhereBothFit) {
+    configure(two_links + unit(1, "a", "option failover 2; option timeout 2000") +
+              unit(2, "a", "option timeout 1000"));
+    ask(1, read(0));
+    EXPECT_EQ(link().take()->wait, 2s);
+}
+
+TEST_F(Core, WaitThatWasCutShortDoesNotCountAgainstThePrimary) {
+    configure(two_links + unit(1, "a", "option failover 2; option timeout 4000") + unit(2, "a"));
+    for (int count = 0; count < 5; ++count) {
+        ask(1, read(0));
+        link().time_out();
+        link().reply(value(2));
+    }
+    ask(1, write(1));
+    EXPECT_EQ(number(link().take()->unit), 1U);
+}
+
+TEST_F(Core, PrimaryIsNoLongerCutShortOnceThatHasNotHelped) {
+    configure(two_links + unit(1, "a", "option failover 2; option timeout 4000") +
+              unit(2, "a", "option timeout 4000"));
+    ask(1, read(0));
+    link().time_out();
+    link().time_out();
+    for (const Duration wait : {3000ms, 2125ms}) {
+        const Results& results = ask(1, read(0));
+        router::Exchange* exchange = link().take();
+        EXPECT_EQ(exchange->wait, wait);
+        clock.advance(1700ms);
+        link().feed.finish(*exchange, {.pdu = value(1)});
+        EXPECT_EQ(outcome(results).pdu, value(1));
+    }
+}
+
+TEST_F(Core, QueuedWriteLeavesAFailingPrimaryInTimeButNotABusyOne) {
+    configure(slow_primary);
+    ask(bob, 1, read(0), {}, 60s);
+    router::Exchange* exchange = link().take();
+    const Results& behind_busy = ask(1, write(1));
+    clock.advance(3s);
+    EXPECT_EQ(link("b").take(), nullptr);
+    EXPECT_TRUE(outcome(behind_busy).unsent);
+    link().feed.finish(*exchange, {Failure::timeout}, {.late_reply = true});
+    EXPECT_EQ(link("b").reply(value(2)), read(0));
+    ask(1, write(2));
+    clock.advance(2250ms);
+    EXPECT_EQ(link("b").reply(write(2)), write(2));
+}
+
 }  // namespace
 }  // namespace coilgate::test
