@@ -41,6 +41,29 @@ rules::Caller caller_of(const Writer::Asker& asker) {
             .behind = asker.own_rules ? points : asker.door};
 }
 
+/// The unit that a new write is held to. With none it starts at the device's unit, and may fail over.
+std::optional<modbus::UnitId> pin_for(const Device& device, const profile::Point& point,
+                                      const router::Session& session) {
+    const Chain& chain = *device.chain;
+    const modbus::UnitId source = chain.source().logical;
+    if (chain.online() == false || session.is_offline(source)) return std::nullopt;
+    // A read fails over more readily than a write may, and would take the write of a `bit` along.
+    if (source == device.settings.unit)
+        return point.bit && (chain.polled() || chain.online() == true) ? std::optional(source) : std::nullopt;
+    // Without polls, only a write can find that the unit is back.
+    if (!chain.polled()) return std::nullopt;
+    for (const Chain::Member& member : chain.members()) {
+        if (member.unit.logical == source) break;
+        if (member.unit.failover_writes == config::FailoverWrites::never) return std::nullopt;
+    }
+    return source;
+}
+
+/// Whether the point is as the read-back has left it. If not, a master that we cannot see may have written.
+bool is_unchanged(const profile::Point& point, const Raw& raw, const Mismatch& mismatch) {
+    return point.bit ? !holds(point, raw, mismatch.wanted) : raw == mismatch.found;
+}
+
 }  // namespace
 
 Writer::Rivals::Rivals(Writer& writer, const Device& device, std::size_t index)
@@ -163,7 +186,7 @@ void Writer::enqueue(Task task) {
 }
 
 void Writer::start(Lane& lane) {
-    const Task& task = lane.tasks.front();
+    Task& task = lane.tasks.front();
     if (task.fault) return finish(lane, task.fault);
     // A repeat is void if the point has come right or was written anew while it waited.
     const auto& mismatch = task.device->states[task.index].mismatch;
@@ -171,11 +194,32 @@ void Writer::start(Lane& lane) {
     if (const char* objection = task.objection()) return finish(lane, objection);
 
     lane.session.emplace(router_, caller_of(task.asker));
-    if (!task.point().bit) return send(lane, task.raw);
-    submit(lane, read_of(task.point()), Purpose::reserve, [this, &lane, &task](const Result& result) {
+    if (task.done) task.pin = pin_for(*task.device, task.point(), *lane.session);
+    if (task.done && !task.point().bit) return send(lane, task.raw);
+    read_first(lane);
+}
+
+/// For a `bit`, which needs the rest of its register, and for a repeat.
+void Writer::read_first(Lane& lane) {
+    const Task& task = lane.tasks.front();
+    const modbus::Pdu request = read_of(task.point());
+    const Stamp stamp = task.device->chain->stamp();
+    submit(lane, request, Purpose::reserve, [this, &lane, &task, request, stamp](const Result& result) {
+        Device& device = *task.device;
+        if (result.device_failed() && !device.chain->polled())
+            store_.give_up(*device.chain, std::make_shared<const std::string>(result.to_string()));
         if (!result.succeeded()) return finish(lane, reason(result));
         if (const char* objection = task.objection()) return finish(lane, objection);
-        send(lane, {with_bit(task.point(), result.pdu.word(2), task.raw)});
+        const Raw raw = modbus::read_values(request, result.pdu);
+        if (!task.done) {
+            store_.read(device, task.index, stamp, raw);
+            const auto& mismatch = device.states[task.index].mismatch;
+            if (!mismatch || !is_unchanged(task.point(), raw, *mismatch)) {
+                forget_mismatch(device, task.index);
+                return finish(lane, std::nullopt);
+            }
+        }
+        send(lane, task.point().bit ? Raw{with_bit(task.point(), raw.front(), task.raw)} : task.raw);
     });
 }
 
@@ -264,8 +308,9 @@ void Writer::read_back(Lane& lane, const Source& source) {
         }
         const Raw raw = modbus::read_values(request, result.pdu);
         const bool differs = verify != profile::Verify::no && !holds(task.point(), raw, task.raw);
-        // A repeat that was released while it was on the wire is the last.
-        const bool insists = differs && !task.released;
+        // A repeat that was released while it was on the wire is the last. A unit that is not the source is
+        // not watched, so nothing would end the repeats there.
+        const bool insists = differs && !task.released && stamp.source == device.chain->source();
         if (insists)
             store_.expect(device, task.index,
                           std::make_unique<Mismatch>(Mismatch{task.raw, raw, stamp.source}));

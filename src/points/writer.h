@@ -72,7 +72,7 @@ private:
         std::optional<std::string> fault;
         Stage stage = Stage::failed;
         bool released = false;              ///< a repeat that is under way, and must be the last
-        std::optional<modbus::UnitId> pin;  ///< for a repeat, the unit that took the first write
+        std::optional<modbus::UnitId> pin;  ///< the only unit that it may go to
         std::shared_ptr<Rivals> rivals;
         /// The write that the core has been given and has not answered, and the policy that it came with.
         std::optional<std::pair<modbus::Pdu, rules::Action>> handed_over;
@@ -91,6 +91,7 @@ private:
     bool allows(const Device& device, const modbus::Pdu& write, const Asker& asker) const;
     void enqueue(Task task);
     void start(Lane& lane);
+    void read_first(Lane& lane);
     void submit(Lane& lane, const modbus::Pdu& pdu, router::Purpose purpose,
                 std::function<void(const router::Result&)> then);
     void send(Lane& lane, const Raw& registers);

@@ -182,6 +182,8 @@ TEST_F(Points, MismatchIsWrittenAgainAfterTheOfflineIntervalUntilItHolds) {
         clock.advance(9999ms);
         EXPECT_EQ(link().take(), nullptr);
         clock.advance(1ms);
+        if (stored == 7) break;
+        EXPECT_EQ(reply(value(stored)), read(0));
     }
     EXPECT_EQ(link().take(), nullptr);
     EXPECT_EQ(results.size(), 1U);
@@ -208,6 +210,8 @@ TEST_F(Points, RepeatDoesNotUndoAnothersWrite) {
         ask(alice, 1, write(0, address), {router::Target::link, "a"});
         reply(write(0, address));
         clock.advance(10s);
+        if (address == 0) break;
+        EXPECT_EQ(reply(value(1)), read(0));
     }
     EXPECT_EQ(link().take(), nullptr);
 }

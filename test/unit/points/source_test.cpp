@@ -24,6 +24,7 @@ protected:
             {.name = "quick", .address = 0, .writable = true, .poll = polled, .interval = quick},
             {.name = "slow", .address = 50, .writable = true, .poll = polled, .interval = 1h}};
         profile.points[1].verify = verify;
+        profile.points[1].bit = bit;
         config.devices.push_back(
             {"meter", modbus::UnitId{1}, std::make_shared<const profile::Profile>(profile)});
         reload();
@@ -78,6 +79,7 @@ protected:
     bool polled = true;
     bool behind_peer = false;
     profile::Verify verify = profile::Verify::no;
+    decltype(profile::Point::bit) bit;
     unsigned held = 1;
     std::set<std::string> dead;
     std::optional<std::uint16_t> ignored;
@@ -224,8 +226,52 @@ TEST_F(Source, RepeatNeverGoesToTheStandIn) {
     run();
     dead = {"a"};
     run(60s);
-    EXPECT_EQ(requests["a writes 50"], 2U);
+    EXPECT_EQ(requests["a writes 50"], 1U);
     EXPECT_EQ(requests["b writes 50"], 0U);
+}
+
+TEST_F(Source, WriteThatAStandInHasCaughtIsNotRepeated) {
+    verify = profile::Verify::yes;
+    start("option failover 2\noption failover_writes always", 1h);
+    lose_one = true;
+    set("7");
+    run(60s);
+    EXPECT_EQ(results, std::vector<std::string>{"written, but it reads back differently"});
+    EXPECT_EQ(requests["b writes 50"], 1U);
+    EXPECT_EQ(shown(), "1: 1 1");
+}
+
+TEST_F(Source, RepeatDoesNotUndoAWriteThatCannotBeSeen) {
+    verify = profile::Verify::yes;
+    start("", 1h);
+    set("7");
+    run(15s);
+    EXPECT_EQ(requests["a writes 50"], 2U);
+    held = 3;
+    run(60s);
+    EXPECT_EQ(requests["a writes 50"], 2U);
+    EXPECT_EQ(shown(), "1: 1 3");
+}
+
+TEST_F(Source, LostReadSendsNoBitToTheStandIn) {
+    bit = 1;
+    start("option failover 2", 1h);
+    lose_one = true;
+    set("1");
+    run(20s);
+    EXPECT_NE(results.at(0), "OK");
+    EXPECT_EQ(requests["a writes 50"] + requests["b writes 50"], 0U);
+}
+
+TEST_F(Source, WriteStartsAtTheSource) {
+    dead = {"a"};
+    start("option failover 2\noption offline_after 0");
+    ASSERT_EQ(shown(), "2: 2 2");
+    set("7");
+    run();
+    EXPECT_EQ(results, std::vector<std::string>{"OK"});
+    EXPECT_EQ(requests["a writes 50"], 0U);
+    EXPECT_EQ(requests["b writes 50"], 1U);
 }
 
 TEST_F(Source, WriteBehindAPeerIsNotRepeated) {
