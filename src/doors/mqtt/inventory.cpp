@@ -79,6 +79,13 @@ void Inventory::configure(const std::string& prefix, const std::vector<DevicePtr
         for_topics(prefix_, page.device, page.text,
                    [this](std::string topic) { to_clear_.insert(std::move(topic)); });
     }
+    for (const auto& [device, theirs] : shared_) {
+        for (const auto& [topic, text] : theirs)
+            for_topics(prefix_, device, text, [this](const std::string& each) { to_clear_.erase(each); });
+    }
+    std::erase_if(shared_, [&](const auto& entry) {
+        return prefix != prefix_ || std::ranges::find(pages, entry.first, &Page::device) == pages.end();
+    });
     // Another prefix comes with another connection.
     announced_ = announced_ && prefix == prefix_;
     prefix_ = prefix;
@@ -104,14 +111,19 @@ void Inventory::announced() {
 }
 
 void Inventory::start() {
-    owner_ = lasting_hash(client_.client_id());
+    owner_ = lasting_hash(client_.lasting_id());
     if (!std::exchange(listening_, true)) {
         ++tries_;
         client_.listen(fmt::format("{}/{}/+", folder("+"), owner_));
+        shared_.clear();
+    }
+    for (const Page& page : pages_) {
+        if (shared_.try_emplace(page.device).second) client_.listen(folder(page.device) + "/+/+");
     }
     old_pages_.merge(published_);
     published_.clear();
     for (const Page& page : pages_) old_pages_.erase(*published_.insert(topic_of(page)).first);
+    unheard_ = published_;
     next_page_ = 0;
     client_.wake();
 }
@@ -141,10 +153,12 @@ bool Inventory::received(const mqtt::Incoming& message) {
         clean_up(found->first, found->second);
         found_.erase(found);
     } else if (levels[2] != owner_) {
+        note_shared(levels[0], message);
         if (found != found_.end()) keep(found->second.foreign, message);
     } else {
-        tries_ = 0;
         const std::string topic(message.topic);
+        unheard_.erase(topic);
+        if (unheard_.empty()) tries_ = 0;
         if (!message.retained || published_.contains(topic) || old_pages_.contains(topic)) return true;
         if (found_bytes_ > most_found_bytes) return true;
         if (found == found_.end()) {
@@ -157,6 +171,16 @@ bool Inventory::received(const mqtt::Incoming& message) {
         keep(found->second.own, message);
     }
     return true;
+}
+
+void Inventory::note_shared(std::string_view device, const mqtt::Incoming& message) {
+    const auto entry = shared_.find(device);
+    if (entry == shared_.end()) return;
+    auto& pages = entry->second;
+    pages.erase(std::string(message.topic));
+    const bool fits =
+        pages.size() < most_shared_pages && message.topic.size() + message.payload.size() <= 2 * page_size;
+    if (fits && !message.payload.empty()) pages.emplace(message.topic, message.payload);
 }
 
 void Inventory::keep(std::map<std::string, std::string>& pages, const mqtt::Incoming& message) {

@@ -1,8 +1,8 @@
 // Clears the retained topics of devices and points that have gone, also while the gateway was stopped.
 //
 // The gateway keeps no file, so it leaves a list of each device's points on the broker, in retained pages at
-// PREFIX/DEVICE/inventory/OWNER/PAGE. OWNER is a hash of its client ID, and PAGE one of the page's text. So a
-// page is never overwritten, and one of our own that we would not write now tells what is left to clear.
+// PREFIX/DEVICE/inventory/OWNER/PAGE. OWNER is a hash of its lasting ID, and PAGE one of the page's text. So
+// a page is never overwritten, and one of our own that we would not write now tells what is left to clear.
 // Nothing is ever cleared because it merely looks like ours.
 #pragma once
 
@@ -26,13 +26,16 @@ public:
     static constexpr std::size_t page_size = 2048;
     /// Of the pages that are read back and kept on one connection.
     static constexpr std::size_t most_found_bytes = 2 * 1024 * 1024;
+    /// Of other gateways' pages about one of our devices.
+    static constexpr std::size_t most_shared_pages = 256;
     /// Some brokers hang up on a client that touches a topic which it may not. After so many connections in a
-    /// row on which none of our pages came back, we leave the inventory alone.
+    /// row on which not all of our pages came back, we leave the inventory alone.
     static constexpr unsigned most_tries = 2;
 
     explicit Inventory(mqtt::Client& client) : client_(client) {}
 
-    /// What was there before and is not now will be cleared. An empty prefix, for no broker, clears nothing.
+    /// What was there before and is not now will be cleared, unless another gateway lists it. An empty
+    /// prefix, for no broker, clears nothing.
     void configure(const std::string& prefix, const std::vector<DevicePtr>& devices, bool discovery);
     void connected();
     /// The status is `online`, so a broker that dislikes what follows has at least taken that.
@@ -60,6 +63,7 @@ private:
     std::string folder(std::string_view device) const;
     std::string topic_of(const Page& page) const;
     void start();
+    void note_shared(std::string_view device, const mqtt::Incoming& message);
     void keep(std::map<std::string, std::string>& pages, const mqtt::Incoming& message);
     void clean_up(const std::string& device, const Found& found);
 
@@ -73,6 +77,9 @@ private:
     unsigned tries_ = 0;
     std::size_t next_page_ = 0;
     std::set<std::string> published_;  // the topics of pages_, once they are on their way
+    std::set<std::string> unheard_;    // those of them that the broker has yet to send back
+    /// By device and topic, what other gateways list of our devices. We listen for each device that is here.
+    std::map<std::string, std::map<std::string, std::string>, std::less<>> shared_;
     std::map<std::string, Found, std::less<>> found_;
     std::size_t found_bytes_ = 0;
     std::set<std::string> to_clear_;

@@ -92,6 +92,7 @@ void Topics::device_changed(const Device& device) {
     if (entry == entries_.end()) return;
     entry->second.health_due = true;
     for (std::size_t index = 0; index < device.states.size(); ++index) point_changed(device, index);
+    entry->second.pressing = entry->second.changed.size();
     client_.wake();
 }
 
@@ -102,14 +103,22 @@ void Topics::health_due() {
 
 std::optional<Outgoing> Topics::next() {
     if (auto message = inventory_.next()) return message;
-    // After the status, which need not wait for them. Home Assistant finds the values retained.
-    if (auto message = catching_up() ? std::nullopt : next_discovery()) return message;
+    // Discovery waits for the status, and for the news of a device's death or return. With values that never
+    // rest it shares the uplink evenly. Home Assistant finds the values retained.
+    if (discovery_ && owed_bytes_ == 0 && !catching_up() &&
+        std::ranges::none_of(entries_, [](const auto& each) { return each.second.pressing > 0; })) {
+        if (auto message = next_discovery()) {
+            owed_bytes_ = message->topic.size() + message->payload.size();
+            return message;
+        }
+    }
     // In turn, so that a device whose values never rest holds up no other.
     auto entry = entries_.upper_bound(last_served_);
     for (std::size_t count = 0; count < entries_.size(); ++count, ++entry) {
         if (entry == entries_.end()) entry = entries_.begin();
         if (auto message = next_of(entry->second)) {
             last_served_ = entry->first;
+            owed_bytes_ -= std::min(owed_bytes_, message->topic.size() + message->payload.size());
             return message;
         }
     }
@@ -137,6 +146,7 @@ std::optional<Outgoing> Topics::next_of(Entry& entry) {
         entry.changed.pop_front();
         entry.points[index].queued = false;
         if (entry.unrenewed > 0) --entry.unrenewed;
+        if (entry.pressing > 0) --entry.pressing;
         if (auto message = next_of(entry, index)) return message;
     }
     return std::nullopt;

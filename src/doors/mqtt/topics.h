@@ -33,6 +33,7 @@ private:
         std::optional<Source> source;             ///< of the values that the broker has as good
         std::size_t withdrawn = 0;                ///< points, since the source has changed
         std::size_t unrenewed = 0;   ///< the first of `changed`, which this connection has yet to publish
+        std::size_t pressing = 0;    ///< the first of `changed`, which a change of the device has left wrong
         std::size_t discovered = 0;  ///< points that Home Assistant has been told of
         std::optional<bool> online;  ///< as published
         bool source_due = false;
@@ -68,6 +69,7 @@ private:
     bool discovery_ = false;
     std::map<std::string, Entry, std::less<>> entries_;
     std::string last_served_;
+    std::size_t owed_bytes_ = 0;  // what other messages may send before the next one of the discovery
     Inventory inventory_{client_};
     log::Limiter log_{"writes to points"};
 };

@@ -18,7 +18,8 @@ Client::Client(io::Loop& loop, io::Resolver& resolver, Receiver receiver)
                      }),
       timer_(loop, [this] { on_timer(); }),
       pump_timer_(loop, [this] { pump(); }),
-      status_timer_(loop, [this] { restore_status(); }) {}
+      status_timer_(loop, [this] { restore_status(); }),
+      foreign_will_timer_(loop, [this] { warn_of_foreign_will(); }) {}
 
 void Client::configure(const std::optional<config::Mqtt>& settings) {
     next_settings_ = settings;
@@ -67,12 +68,13 @@ void Client::set_inbox_filter(std::string filter) {
 
 void Client::received(Incoming message) {
     if (message.topic == status_topic_) {
-        // After a pause, so that a client which answers each `online` with `offline` starts no flood.
-        if (!message.retained && message.payload == "offline" && !status_timer_.running())
-            status_timer_.start(first_retry);
+        if (!message.retained && message.payload == "offline" && !leaving_) heard_offline();
         return;
     }
-    if (stall_watch_) message.too_late = stall_watch_->objection(message.qos);
+    if (stall_watch_) {
+        stall_watch_->arrived(message.qos);
+        message.too_late = stall_watch_->objection(message.qos);
+    }
     if (inbox_ != nullptr && inbox_->received(message)) return;
     if (owner_ == nullptr || !owner_->received(message)) receiver_(message);
 }
@@ -94,6 +96,7 @@ void Client::start() {
     take_id(settings_->client_id.empty() ? generated_id_.emplace(*settings_, config_path_).text()
                                          : settings_->client_id);
     clash_detector_ = {};
+    outbox_.size_guess() = {};
     may_watch_status_ = true;
     back_off_ = first_retry;
     trouble_.clear();
@@ -109,12 +112,14 @@ void Client::drop_connection() {
     accepted_ = false;
     announced_ = false;
     status_subscription_.reset();
+    foreign_will_timer_.stop();
     subscriptions_.clear();
     stall_watch_.reset();
     connection_.reset();
 }
 
 void Client::on_timer() {
+    if (leaving_) note_stray_will();  // the broker has not taken our leave in time
     if (leaving_) return start();
     if (state_ == State::away) return connect();
     if (lookup_) return retry("no name server answered");
@@ -158,6 +163,7 @@ void Client::accepted() {
     accepted_ = true;
     accepted_at_ = loop_.now();
     clash_detector_.accepted(accepted_at_);
+    stray_wills_.accepted(client_id_);
     if (settings_->stall_limit > 0ms)
         stall_watch_.emplace(loop_, settings_->stall_limit, [this] { return connection_->probe(); });
     set_inbox_filter(std::exchange(inbox_filter_, {}));
@@ -209,18 +215,45 @@ void Client::announce() {
     if (owner_ != nullptr) owner_->announced();
 }
 
-/// The `offline` was the will of an earlier connection with another ID, or is that of another gateway.
+void Client::note_stray_will() {
+    if (accepted_) stray_wills_.lost(client_id_, status_topic_, connection_->keepalive(), loop_.now());
+}
+
+void Client::heard_offline() {
+    if (stray_wills_.claim(status_topic_, loop_.now())) return status_timer_.soon();
+    // After a pause, since a broker that shuts down sends us our own will before it hangs up.
+    if (!foreign_will_timer_.running()) foreign_will_timer_.start(first_retry);
+}
+
+void Client::warn_of_foreign_will() {
+    if (!announced_ || !log_.admits(Level::warning, loop_.now())) return;
+    log::write(
+        Level::warning,
+        "another client has left 'offline' on {}, and it stays; give each gateway its own status_topic",
+        quote(status_topic_));
+}
+
 void Client::restore_status() {
     if (!announced_ || leaving_) return;
     if (log_.admits(Level::warning, loop_.now())) {
         log::write(Level::warning,
-                   "another connection has left 'offline' on {}, so 'online' is published again",
+                   "an earlier connection has left 'offline' on {}, so 'online' is published again",
                    quote(status_topic_));
     }
     outbox_.send_spare(*connection_, {status_topic_, "online", true}, loop_.now());
 }
 
-/// What to add to the reason for a connection's end; empty if nothing points to another client with our ID.
+/// What to add to the reason for a connection's end, if anything.
+std::string Client::explain(Connection::Ending ending) {
+    SizeGuess& guess = outbox_.size_guess();
+    const bool too_large = guess.on_trial() && ending == Connection::Ending::hung_up;
+    if (guess.ended(too_large)) back_off_ = first_retry;
+    if (!too_large) return explain_clash(ending);
+    clash_detector_ = {};
+    return fmt::format("; a packet of {} bytes may be too large for it", connection_->largest_packet());
+}
+
+/// Empty if nothing points to another client with our ID.
 std::string Client::explain_clash(Connection::Ending ending) {
     const bool likely = clash_detector_.ended(loop_.now(), ending == Connection::Ending::hung_up);
     if (!likely && ending != Connection::Ending::taken_over) return "";
@@ -241,13 +274,15 @@ std::string Client::explain_clash(Connection::Ending ending) {
 
 void Client::closed(const std::string& cause, Connection::Ending ending) {
     if (!accepted_ && !leaving_) resolver_.names().failed(dialled_);
+    const bool signed_off = leaving_ && state_ == State::away;
+    if (!signed_off && ending != Connection::Ending::taken_over) note_stray_will();
     if (leaving_) return start();
     // A broker that accepts and then throws the client out, as for a client ID in use, still gets the
     // back-off.
     if (state_ == State::online && loop_.now() - online_since_ > 5s) back_off_ = first_retry;
     // Some brokers refuse a subscription by ending the connection.
-    if (status_subscription_) may_watch_status_ = false;
-    const std::string reason = cause + explain_clash(ending);
+    if (status_subscription_ && !outbox_.size_guess().on_trial()) may_watch_status_ = false;
+    const std::string reason = cause + explain(ending);
     drop_connection();
     if (addresses_.empty()) return retry(reason);
     if (first_reason_.empty()) first_reason_ = reason;

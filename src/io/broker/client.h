@@ -9,6 +9,7 @@
 #include "io/broker/connection.h"
 #include "io/broker/outbox.h"
 #include "io/broker/stall_watch.h"
+#include "io/broker/stray_wills.h"
 #include "io/broker/subscriptions.h"
 #include "io/resolver.h"
 
@@ -97,7 +98,8 @@ public:
     /// The subscriptions that the broker refuses while it is online, in words.
     std::string refusals() const { return subscriptions_.refusals(); }
     const std::string& status_topic() const { return status_topic_; }
-    const std::string& client_id() const { return client_id_; }
+    /// The same at each start, also where the client ID is not.
+    const std::string& lasting_id() const { return generated_id_ ? generated_id_->lasting() : client_id_; }
 
 private:
     enum class State : std::uint8_t { away, connecting, online };
@@ -114,8 +116,12 @@ private:
     void unsubscribe(const std::string& filter);
     void drop_connection();
     void take_id(std::string id);
+    std::string explain(Connection::Ending ending);
     std::string explain_clash(Connection::Ending ending);
     void go_online();
+    void note_stray_will();
+    void heard_offline();
+    void warn_of_foreign_will();
     void restore_status();
 
     void accepted() override;
@@ -141,6 +147,7 @@ private:
     std::string config_path_;
     std::optional<GeneratedId> generated_id_;
     ClashDetector clash_detector_;
+    StrayWills stray_wills_;
     std::optional<config::Mqtt> settings_;
     std::optional<config::Mqtt> next_settings_;
     std::string client_id_;
@@ -169,6 +176,7 @@ private:
     Timer timer_;
     Timer pump_timer_;
     Timer status_timer_;
+    Timer foreign_will_timer_;
 };
 
 }  // namespace coilgate::mqtt

@@ -15,6 +15,7 @@
 #include <span>
 
 #include "base/format.h"
+#include "base/log.h"
 #include "base/text.h"
 #include "config/file.h"
 #include "io/socket.h"
@@ -60,18 +61,21 @@ std::string hardware_address() {
     return found;
 }
 
-std::string facts_of(const config::Mqtt& settings, const std::string& config_path) {
-    const std::string facts =
-        fmt::format("{} {} {} ", io::host_name(), settings.request_topic, settings.response_topic);
-    // Brokers hold sessions under the IDs that these facts give, so they must stay as they are.
-    if (!settings.clean_session) {
-        return facts + first_line({"/etc/machine-id", "/sys/class/net/eth0/address",
-                                   "/sys/class/net/br-lan/address"});
-    }
+std::string common_facts(const config::Mqtt& settings) {
+    return fmt::format("{} {} {} ", io::host_name(), settings.request_topic, settings.response_topic);
+}
+
+/// Brokers hold sessions under the IDs that these facts give, so they must stay as they are.
+std::string session_facts(const config::Mqtt& settings) {
+    return common_facts(settings) +
+           first_line({"/etc/machine-id", "/sys/class/net/eth0/address", "/sys/class/net/br-lan/address"});
+}
+
+std::string gateway_facts(const config::Mqtt& settings, const std::string& config_path) {
     // The machine's ID is the second choice: cloned images share it, and a read-only one has a new one at
     // each boot.
     const std::string address = hardware_address();
-    return fmt::format("{}{} {} {}", facts, settings.topic_prefix,
+    return fmt::format("{}{} {} {}", common_facts(settings), settings.topic_prefix,
                        config_path.starts_with('/') ? config_path : config::real_path(config_path),
                        address.empty() ? first_line({"/etc/machine-id"}) : address);
 }
@@ -89,10 +93,17 @@ bool is_taken(const Descriptor& socket, const std::string& id) {
 
 GeneratedId::GeneratedId(const config::Mqtt& settings, const std::string& config_path)
     : claim_(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
-    const std::string facts = facts_of(settings, config_path);
+    std::string facts = gateway_facts(settings, config_path);
+    lasting_ = id_from_facts(facts);
+    if (!settings.clean_session) facts = session_facts(settings);
     text_ = id_from_facts(facts);
     for (unsigned number = 2; is_taken(claim_, text_); ++number)
         text_ = id_from_facts(fmt::format("{} {}", number, facts));
+    if (!settings.clean_session && text_ != id_from_facts(facts)) {
+        log::write(log::Level::warning,
+                   "another gateway on this machine has the same generated client ID, so the order of their "
+                   "starts decides which gets which session at the broker; give each a client_id");
+    }
 }
 
 void GeneratedId::randomise() {

@@ -16,11 +16,14 @@ public:
     GeneratedId(const config::Mqtt& settings, const std::string& config_path);
 
     const std::string& text() const { return text_; }
+    /// Names this gateway whatever becomes of text(), and whichever gateway on the machine starts first.
+    const std::string& lasting() const { return lasting_; }
     /// For a gateway whose twin on another machine has made the same ID.
     void randomise();
 
 private:
     std::string text_;
+    std::string lasting_;
     Descriptor claim_;  // keeps other gateways on this machine from taking the ID
 };
 

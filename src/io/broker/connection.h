@@ -67,6 +67,9 @@ public:
     int qos() const { return qos_; }
     /// How many messages above QoS 0 the library sends before it waits for the broker.
     std::size_t most_in_flight() const { return most_in_flight_; }
+    /// Whether the protocol lets the broker say how large a packet may be.
+    bool tells_size_limit() const { return settings_.protocol == config::MqttProtocol::v5; }
+    std::chrono::seconds keepalive() const { return keepalive_; }
     std::size_t packet_size(const Outgoing& message) const;
     /// Of all that were published.
     std::size_t largest_packet() const { return largest_packet_; }

@@ -31,6 +31,9 @@ void Outbox::expire(const std::string& topic) {
 void Outbox::restart(Duration round_trip) {
     unconfirmed_ = 0;
     window_ = Window(round_trip);
+    size_guess_.ended(false);
+    trial_probe_.reset();
+    trial_confirmations_ = 0;
 }
 
 void Outbox::flush(Connection& connection, TimePoint now) {
@@ -41,7 +44,7 @@ void Outbox::flush(Connection& connection, TimePoint now) {
 }
 
 bool Outbox::has_spare_room(Connection& connection, TimePoint now) {
-    if (!queue_.empty() || !connection.ready()) return false;
+    if (!queue_.empty() || !connection.ready() || size_guess_.on_trial()) return false;
     constexpr std::size_t share = most_unconfirmed / 4;
     // Above QoS 0 a reply waits in the library for those before it, which is then two round trips.
     if (connection.qos() > 0) return unconfirmed_ < std::min(share, 2 * connection.most_in_flight());
@@ -50,26 +53,54 @@ bool Outbox::has_spare_room(Connection& connection, TimePoint now) {
 }
 
 void Outbox::send_spare(Connection& connection, Outgoing message, TimePoint now) {
-    send(connection, message, now);
-    window_.sent(connection.packet_size(message));
+    if (const auto limit = size_guess_.limit(); limit && connection.packet_size(message) > *limit) {
+        warn(now, message.retain ? "emptied" : "dropped", message,
+             fmt::format("its packet has {} bytes, and the broker seems to take at most {}",
+                         connection.packet_size(message), *limit));
+        if (!message.retain) return;
+        message.payload.clear();
+    }
+    if (!send(connection, message, now)) return;
+    const std::size_t size = connection.packet_size(message);
+    window_.sent(size);
+    if (connection.tells_size_limit() || size_guess_.on_trial() || !size_guess_.sent(size)) return;
+    // Above QoS 0 a probe could overtake the message in the library.
+    if (connection.qos() > 0) {
+        trial_confirmations_ = unconfirmed_;
+    } else {
+        trial_probe_ = connection.probe();
+    }
 }
 
-void Outbox::send(Connection& connection, Outgoing& message, TimePoint now) {
-    if (now > message.stale_at) return warn(now, "dropped", message, "it is too old by now");
+bool Outbox::probe_answered(int id, TimePoint now) {
+    if (trial_probe_ != id) return window_.answered(id, now);
+    trial_probe_.reset();
+    size_guess_.passed();
+    return true;
+}
+
+bool Outbox::send(Connection& connection, Outgoing& message, TimePoint now) {
+    const auto drop = [&](std::string_view reason) {
+        warn(now, "dropped", message, reason);
+        return false;
+    };
+    if (now > message.stale_at) return drop("it is too old by now");
     if (const auto excess = connection.excess(message)) {
-        if (message.shorten == nullptr && !message.retain) return warn(now, "dropped", message, *excess);
+        if (message.shorten == nullptr && !message.retain) return drop(*excess);
         warn(now, message.shorten != nullptr ? "sent an error in place of" : "emptied", message, *excess);
         // Otherwise the broker would go on showing the value before this one.
         message.payload = message.shorten != nullptr ? message.shorten(message.payload) : "";
     }
-    if (const auto refusal = connection.publish(message)) return warn(now, "dropped", message, *refusal);
+    if (const auto refusal = connection.publish(message)) return drop(*refusal);
     ++unconfirmed_;
+    return true;
 }
 
 void Outbox::confirmed(std::string_view refusal, const Clock& clock) {
     if (!refusal.empty() && log_.admits(log::Level::warning, clock.now()))
         log::write(log::Level::warning, "the broker refused a message: {}", refusal);
     if (unconfirmed_ > 0) --unconfirmed_;
+    if (trial_confirmations_ > 0 && --trial_confirmations_ == 0) size_guess_.passed();
 }
 
 void Outbox::warn(TimePoint now, std::string_view what, const Outgoing& message, std::string_view reason) {

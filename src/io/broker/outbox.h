@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "io/broker/connection.h"
+#include "io/broker/size_guess.h"
 #include "io/broker/window.h"
 
 namespace coilgate::mqtt {
@@ -31,18 +32,26 @@ public:
     /// Sends such a message at once.
     void send_spare(Connection& connection, Outgoing message, TimePoint now);
 
+    /// What the broker has shown of its limit on such messages.
+    SizeGuess& size_guess() { return size_guess_; }
+
     void confirmed(std::string_view refusal, const Clock& clock);
     /// Returns whether the probe was one of its own.
-    bool probe_answered(int id, TimePoint now) { return window_.answered(id, now); }
+    bool probe_answered(int id, TimePoint now);
 
 private:
-    void send(Connection& connection, Outgoing& message, TimePoint now);
+    /// Returns whether the connection has taken it.
+    bool send(Connection& connection, Outgoing& message, TimePoint now);
     void warn(TimePoint now, std::string_view what, const Outgoing& message, std::string_view reason);
 
     std::deque<Outgoing> queue_;
     std::size_t waiting_bytes_ = 0;
     std::size_t unconfirmed_ = 0;
     Window window_;
+    SizeGuess size_guess_;
+    // What ends the trial of a size: at QoS 0 the answer to a probe, and else so many confirmations.
+    std::optional<int> trial_probe_;
+    std::size_t trial_confirmations_ = 0;
     log::Limiter log_{"messages for the broker"};
 };
 

@@ -21,6 +21,15 @@ void StallWatch::answered(int id) {
     timer_.start_at(sent_at_ + limit_ / 4);
 }
 
+// More may wait behind a kept message, at any QoS, and leave when that is acknowledged. So only a probe that
+// follows the acknowledgement shows that the broker's queue is empty.
+void StallWatch::arrived(int qos) {
+    if (qos == 0) return;
+    clear_at_.reset();
+    awaited_.reset();
+    timer_.soon();
+}
+
 std::optional<std::string> StallWatch::objection(int qos) const {
     // Above QoS 0 a broker keeps messages in a queue that the answers to probes overtake. The gateway
     // subscribes at QoS 0, so such a message is from a session that the broker has kept.

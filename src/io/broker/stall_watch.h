@@ -20,6 +20,8 @@ public:
     StallWatch(Clock& clock, Duration limit, Send send);
 
     void answered(int id);
+    /// For each message, before objection().
+    void arrived(int qos);
     /// Why a message that arrives now must not be carried out, if it must not.
     std::optional<std::string> objection(int qos) const;
 

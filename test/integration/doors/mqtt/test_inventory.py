@@ -1,7 +1,10 @@
 """Clearing the retained topics of what was removed while the gateway was stopped, and nothing else."""
+import re
+import signal
+
 import pytest
 
-from harness.fake_broker import PUBLISH, SUBACK, FakeBroker
+from harness.fake_broker import DISCONNECT, PUBLISH, SUBACK, FakeBroker
 from harness.points import registers
 from harness.uci import section, unit
 from harness.waiting import wait_for
@@ -80,6 +83,44 @@ def test_topics_of_others_stay(run, controller):
     wait_for(lambda: retained(controller) <= theirs, "the old topics to go")
     cleared = {message.topic for message in controller.heard_under("") if not message.payload}
     assert not [topic for topic in cleared if topic in theirs or "note" in topic or "mine" in topic]
+
+
+def test_reload_spares_what_another_gateway_lists(run, controller, tmp_path):
+    run("b", {"meter": [0]})
+    running = run("a", {"meter": [0, 1]})
+    wait_for(lambda: len(naming("inventory", controller)) == 2, "both inventories")
+    assert "INVALID" in controller.ask("0 7", topic="a/request")  # behind the pages that it has asked for
+    path = tmp_path / "a.conf"
+    path.write_text(path.read_text().partition("config device")[0])
+    running.popen.send_signal(signal.SIGHUP)
+    wait_for(lambda: len(naming("inventory", controller)) == 1, "its inventory to go")
+    assert not naming("/r1", controller)
+    assert {"coilgate/meter/availability", "coilgate/meter/points/r0"} <= retained(controller)
+
+
+def test_owner_does_not_depend_on_the_order_of_starts(run, controller):
+    options = {"clean_session": 0, "request_topic": "request"}
+    for running in [run(name, {name: [0]}, **options) for name in "ab"]:
+        stop(running, controller)
+    before = retained(controller)
+    run("b", {"b": [0]}, **options)
+    for _ in range(3):  # the round trips that a clean-up takes
+        controller.settle()
+    assert retained(controller) == before
+
+
+def test_owner_outlasts_a_clash(gateway, own):
+    broker = own(FakeBroker())
+    gateway(broker.section(mqtt_protocol=5))
+    ids, filters = set(), set()
+    for _ in range(2):
+        ids.add(re.search(rb"coilgate-\w+", broker.log_in(b""))[0])
+        while not (found := re.search(rb"/inventory/\w+", broker.packet()[1])):
+            pass
+        filters.add(found[0])
+        own(broker.stream)
+        broker.send(DISCONNECT, b"\x8e")
+    assert (len(ids), len(filters)) == (2, 1)
 
 
 def test_broker_that_dislikes_the_inventory(gateway, own):

@@ -5,6 +5,7 @@ import pytest
 
 from harness.fake_broker import DISCONNECT, PUBLISH, SUBSCRIBE, FakeBroker
 from harness.isolation import ip, replace_file
+from harness.reload import reload
 from harness.waiting import wait_for
 
 STATUS = "coilgate/status"
@@ -84,12 +85,28 @@ def test_clash_that_the_broker_reports(gateway, own, options, moves):
     assert (before not in broker.log_in(b"")) == moves
 
 
-def test_offline_from_another_connection_is_corrected(bridge, broker, controller, make_controller):
-    running = bridge()
-    controller.publish("offline", topic=STATUS, retain=True)
-    assert controller.replies(2, STATUS) == ["online", "online"]
-    assert make_controller(broker).reply(STATUS) == "online"
-    running.wait_for_log("another connection has left 'offline'")
+def test_will_of_another_gateway_stays(gateway, broker, make_controller):
+    both = [gateway(broker.section(request_topic=name)) for name in ("a", "b")]
+    wait_for(lambda: broker.process.log.count(f"{STATUS} (QoS 0)") == 2, "both to watch the status")
+    both[1].kill()
+    both[0].wait_for_log("another client has left 'offline'")
+    assert make_controller(broker).reply(STATUS) == "offline"
+
+
+def test_will_of_an_own_connection_with_another_id_is_corrected(gateway, own):
+    broker = own(FakeBroker())
+    running = gateway(broker.section(client_id="before"))
+    broker.log_in()
+    broker.expect(SUBSCRIBE)
+    own(broker.stream)  # stays open, and never answers the gateway's leave
+    assert reload(running, broker.section(client_id="after"))
+    broker.log_in()
+    broker.expect(SUBSCRIBE)
+    assert broker.expect(PUBLISH).endswith(b"online")
+    broker.send(PUBLISH, bytes([0, len(STATUS)]) + STATUS.encode() + b"offline")
+    while not broker.packet()[1].endswith(b"online"):
+        pass
+    running.wait_for_log("an earlier connection has left 'offline'")
 
 
 def test_broker_that_hangs_up_on_a_reader_of_the_status_is_not_asked_again(gateway, own):

@@ -6,6 +6,7 @@ import time
 import pytest
 
 from harness import pdus
+from harness.fake_broker import CONNACK, CONNECT, PUBACK, SUBACK, SUBSCRIBE, FakeBroker
 from harness.points import LIMIT, registers, writes
 from harness.program import with_faketime
 from harness.scripted_device import ignore
@@ -85,6 +86,54 @@ def test_stall_limit(remote, uplink, controller, device, polled, meter, protocol
     assert writes(device) == []
     wait_for(lambda: controller.ask_json(**WRITE)["ok"], "the path to be trusted again")
     assert writes(device) == [pdus.write(0, 7)]
+
+
+def test_stall_limit_refuses_what_waits_at_qos_0_behind_kept_messages(gateway, make_broker, make_controller,
+                                                                      device):
+    broker = make_broker(settings=["queue_qos0_messages true"]).start()
+    controller = make_controller(broker)
+    options = {"client_id": "plant", "request_qos": 1, "clean_session": 0}
+    first = gateway(broker.section(**options))
+    controller.wait_for_status("online")
+    first.stop()
+    sender = make_controller(broker)
+    for cookie in range(80):
+        sender.publish(f"1 {cookie} bus 10 1 6 1 7", qos=int(cookie < 70))
+    wait_for(lambda: len(controller.heard("request")) == 80, "the broker to have them")
+    gateway(broker.section(**options, stall_limit=60_000), device.link(), ALLOW_LINKS)
+    while not (reply := controller.reply()).startswith("79 "):
+        assert reply.endswith("ERROR: Request too late")
+    assert reply == "79 ERROR: Request too late"
+    assert device.pdus == []
+
+
+def test_death_of_a_device_goes_before_discovery(gateway, own, device, polled):
+    """The broker acknowledges nothing until the device is offline."""
+    broker = own(FakeBroker())
+    running = gateway(broker.section(qos=1, ha_discovery=1), device.link(), unit(1, "bus"),
+                      polled(registers(*range(120))))
+    broker.accept()
+    broker.expect(CONNECT)
+    broker.send(CONNACK, b"\0\0")
+
+    def serve_until(topic, payload):
+        """Returns the topics before it."""
+        topics = []
+        while True:
+            first, body = broker.packet()
+            if first >> 4 == SUBSCRIBE:
+                broker.send(SUBACK, body[:2] + b"\0")
+                continue
+            end = 2 + body[1]
+            broker.send(PUBACK, body[end:end + 2])
+            if body[2:end].endswith(topic) and body[end + 2:].startswith(payload):
+                return topics
+            topics.append(body[2:end])
+
+    serve_until(b"r0/config", b"{")
+    device.stop()
+    running.wait_for_log("offline")
+    assert sum(topic.endswith(b"/config") for topic in serve_until(b"r119/quality", b"offline")) < 100
 
 
 def test_stall_limit_refuses_what_the_broker_has_kept(bridge, controller, device):

@@ -56,6 +56,20 @@ def test_messages_of_points_that_cannot_fit_stop_no_others(limited, polled):
     running.wait_for_log("emptied a message for 'homeassistant")
 
 
+@pytest.mark.parametrize("qos", [0, 1])
+def test_limit_that_the_broker_cannot_tell_is_found(limited, polled, qos):
+    """An inventory page and one point's discovery are too large. A small page comes before them."""
+    profile = registers(0) + f"states = {', '.join(f'{each}:state{each}' for each in range(100))}\n"
+    running, controller = limited(["max_packet_size 1024"], section("unit", logical=1, link="bus"),
+                                  section("device", "small", unit=1, profile="eastron-sdm120"),
+                                  polled(profile + registers(*range(1, 200))), qos=qos, ha_discovery=1)
+    last = wait_for(lambda: controller.heard("homeassistant/sensor/coilgate--meter/r199/config"), "discovery")
+    assert json.loads(last[-1].payload)["state_topic"] == "coilgate/meter/points/r199"
+    assert controller.ask("1 8 bus 10 1 3 1 1") == "8 OK 100"
+    assert "the broker seems to take at most" in running.log
+    assert "another client" not in running.log
+
+
 def test_reply_that_the_broker_hangs_up_on_is_not_sent_again(limited):
     _, controller = limited(["max_packet_size 300"], qos=1, clean_session=0, client_id="plant")
     controller.publish("1 7 bus 10 1 3 1 125")

@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "io/broker/client_id.h"
+#include "io/broker/size_guess.h"
 #include "io/broker/stall_watch.h"
+#include "io/broker/stray_wills.h"
 #include "io/broker/subscriptions.h"
 #include "io/broker/window.h"
 #include "support/fake_clock.h"
@@ -59,6 +61,55 @@ TEST_F(Stall, PathWithinHalfTheLimitIsAlwaysTrusted) {
         watch.answered(id);
         clock.advance();
     }
+}
+
+TEST_F(Stall, KeptMessageVoidsTheProbesBeforeIt) {
+    watch.answered(1);
+    clock.advance(250ms);
+    watch.arrived(1);
+    watch.answered(2);
+    EXPECT_TRUE(watch.objection(0));
+    clock.advance();
+    watch.answered(3);
+    watch.arrived(0);
+    EXPECT_FALSE(watch.objection(0));
+}
+
+TEST(SizeGuess, NeedsTwoHangUpsOnASizeThatHasNotPassedSince) {
+    SizeGuess guess;
+    const auto fails = [&](std::size_t size, bool hung_up = true) {
+        return guess.sent(size) && guess.ended(hung_up);
+    };
+    EXPECT_FALSE(guess.sent(SizeGuess::safe_size));
+    EXPECT_FALSE(fails(800) || fails(800, false));
+    EXPECT_TRUE(guess.sent(800));
+    guess.passed();
+    EXPECT_FALSE(guess.sent(800) || fails(1600));
+    EXPECT_EQ(guess.limit(), std::nullopt);
+    EXPECT_TRUE(fails(1600));
+    EXPECT_EQ(guess.limit(), 1400U);
+    EXPECT_TRUE(guess.sent(1000));
+    guess.passed();
+    EXPECT_TRUE(fails(1040));
+    EXPECT_EQ(guess.limit(), 1000U);
+}
+
+TEST(StrayWills, EachComesOnceAndOnlyWhileTheBrokerMayHoldItsConnection) {
+    StrayWills wills;
+    const TimePoint start;
+    EXPECT_FALSE(wills.claim("status", start));
+    wills.lost("a", "status", 60s, start);
+    wills.accepted("b");
+    EXPECT_FALSE(wills.claim("other", start));
+    EXPECT_TRUE(wills.claim("status", start + 100s));
+    EXPECT_FALSE(wills.claim("status", start + 100s));
+    wills.lost("a", "status", 60s, start);
+    EXPECT_FALSE(wills.claim("status", start + 101s));
+    wills.lost("a", "status", 60s, start);
+    wills.accepted("a");
+    EXPECT_FALSE(wills.claim("status", start));
+    wills.lost("a", "status", 0s, start);
+    EXPECT_TRUE(wills.claim("status", start + 24h));
 }
 
 /// A sender that always has more, on a path with an endless buffer.
