@@ -78,6 +78,9 @@ protected:
                 reply.add_word(static_cast<std::uint16_t>(content(machine, request.word(1) + offset)));
             return {.pdu = reply};
         }
+        // The core also probes with functions that these machines lack.
+        if (request.function() == modbus::diagnostics || request.function() == modbus::report_server_id)
+            return {.pdu = {low_byte(request.function() | 0x80U), 1}};
         const unsigned value = request.word(3);
         if (request.word(1) == setpoint) machines[machine].setpoints.push_back(value);
         if (const auto [first, is_new] = first_taker.emplace(value, machine); !is_new) {
