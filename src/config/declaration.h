@@ -54,13 +54,16 @@ using TraitsTest = bool (*)(const links::Traits&);
 /// The kinds of link that an option can be limited to.
 namespace on {
 constexpr bool serial(const links::Traits& link) { return link.address == links::Address::device; }
-constexpr bool connections(const links::Traits& link) { return !serial(link); }
+constexpr bool connections(const links::Traits& link) { return !serial(link) && !link.datagrams; }
 constexpr bool hosts(const links::Traits& link) { return link.address == links::Address::host; }
+constexpr bool streams(const links::Traits& link) { return hosts(link) && !link.datagrams; }
 constexpr bool peers(const links::Traits& link) { return link.address == links::Address::fingerprint; }
 constexpr bool certificates(const links::Traits& link) { return link.certificates; }
 constexpr bool transaction_ids(const links::Traits& link) { return link.transaction_ids; }
 constexpr bool buses(const links::Traits& link) { return !link.transaction_ids; }
-constexpr bool pools(const links::Traits& link) { return link.transaction_ids && hosts(link); }
+constexpr bool pools(const links::Traits& link) { return link.transaction_ids && streams(link); }
+constexpr bool accepting(const links::Traits& link) { return link.accepts; }
+constexpr bool devices(const links::Traits& link) { return !link.relays; }
 }  // namespace on
 
 /// A pointer is null where there is nothing to say. Option, in option.h, explains each member as it sets it.

@@ -12,6 +12,7 @@
 #include "config/bacnet.h"
 #include "links/traits.h"
 #include "modbus/line.h"
+#include "modbus/quirks.h"
 #include "points/profile/model.h"
 #include "rules/rule.h"
 
@@ -57,6 +58,9 @@ struct Port {
     bool operator==(const Port&) const = default;
 };
 
+/// Of a registration or a heartbeat, in bytes.
+inline constexpr std::uint32_t longest_marker = 128;
+
 /// The options of a link that belong to its connection or line, and not to a single request.
 struct Connection : Port {
     Duration connect_timeout = 3000ms;
@@ -65,6 +69,11 @@ struct Connection : Port {
     Duration broadcast_delay = 100ms;
     std::uint32_t pool_size = 1;
     std::uint32_t max_in_flight = 1;
+    modbus::Quirks quirks;
+    Duration idle_timeout{};   ///< zero for none
+    bool accept = false;       ///< the device connects, and `host` and `port` are where the link listens
+    std::string registration;  ///< bytes, not text
+    std::string heartbeat;     ///< bytes, not text
 
     bool operator==(const Connection&) const = default;
 };

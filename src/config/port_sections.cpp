@@ -53,6 +53,32 @@ constexpr std::array address_options{
         .in_routing(InRouting::always),
 };
 
+constexpr auto quirk_choices = [] {
+    std::array<Choice, modbus::quirk_names.size()> choices;
+    for (std::size_t index = 0; index < choices.size(); ++index)
+        choices[index] = {modbus::quirk_names[index], index};
+    return choices;
+}();
+
+void add_quirks(Link& link, const Value& value) {
+    for (const std::string_view item : value.items())
+        link.quirks.add(static_cast<modbus::Quirk>(value.choice(item).value));
+}
+
+/// Text as it stands, or "hex:" and pairs of digits.
+std::string marker(const Value& value) {
+    std::string bytes = value.text();
+    if (lower(value.word()).starts_with("hex:")) {
+        const auto decoded = from_hex(value.word().substr(4));
+        if (!decoded || decoded->empty())
+            throw BadInput("after 'hex:' come pairs of digits, as in 'hex:68 62'");
+        bytes.assign(decoded->begin(), decoded->end());
+    }
+    if (bytes.size() > longest_marker)
+        throw BadInput(fmt::format("it may have at most {} bytes", longest_marker));
+    return bytes;
+}
+
 /// A serial_gateway has these too.
 constexpr std::array exchange_options{
     LinkOption::time<&Link::timeout>("timeout", 1, "The wait for a reply")
@@ -72,12 +98,19 @@ constexpr std::array exchange_options{
         .advanced(),
     LinkOption::time<&Link::late_hold>(
         "late_hold", 0, "How long a unit is left alone after a timeout, in case its reply is only late")
-        .only(on::buses)
+        .only(on::devices)
         .by_default("the timeout")
         .advanced(),
     LinkOption::time<&Link::broadcast_delay>("broadcast_delay", 0, "The pause after a broadcast")
         .only(on::buses)
         .advanced(),
+    LinkOption::custom("quirk", ValueType::choice, add_quirks,
+                       "The ways in which its devices break the standard")
+        .one_of(quirk_choices)
+        .list()
+        .only(on::devices)
+        .synonyms("quirks")
+        .see("devices.md"),
 };
 
 static_assert(most_in_flight_to_peer == 32, "the help of max_in_flight says so");
@@ -92,6 +125,24 @@ constexpr std::array connection_options{
     LinkOption::number<&Link::max_in_flight>("max_in_flight", 1, 256,
                                              "Unanswered requests on each connection; to a peer, up to 32")
         .only(on::transaction_ids)
+        .advanced(),
+    LinkOption::time<&Link::idle_timeout>(
+        "idle_timeout", 0, "Closes a connection that has been unused for this long; 0 for never")
+        .only(on::streams),
+    LinkOption::flag<&Link::accept>("accept",
+                                    "The device dials in, and `host` and `port` are where to listen")
+        .only(on::accepting)
+        .synonyms("listen server_mode dial_in"),
+    LinkOption::text<marker, &Link::registration>(
+        "registration",
+        "What a device that dials in sends first, as text or `hex:...`. It is no authentication")
+        .longest(longest_marker)
+        .only(on::accepting)
+        .advanced(),
+    LinkOption::text<marker, &Link::heartbeat>(
+        "heartbeat", "Bytes that the device sends between frames, as text or `hex:...`")
+        .longest(longest_marker)
+        .only(on::hosts)
         .advanced(),
 };
 

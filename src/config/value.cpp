@@ -59,7 +59,7 @@ const std::string& Value::plain_text() const {
 bool Value::boolean() const { return parse_boolean(word()); }
 std::uint32_t Value::number() const { return parse_number(word(), declared_.min, declared_.max); }
 RangeSet Value::set() const { return RangeSet::parse(word(), declared_.min, declared_.max); }
-const Choice& Value::choice() const { return choose(declared_.choices, word()); }
+const Choice& Value::choice(std::string_view item) const { return choose(declared_.choices, item); }
 
 std::string Value::host() const {
     std::string_view host = word();

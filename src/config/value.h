@@ -38,7 +38,9 @@ public:
     bool boolean() const;
     std::uint32_t number() const;
     RangeSet set() const;
-    const Choice& choice() const;
+    const Choice& choice() const { return choice(word()); }
+    /// For one of items().
+    const Choice& choice(std::string_view item) const;
     /// An IP address in its usual form, or a host name in lower case.
     std::string host() const;
     /// An absolute path. Warns if nothing is there.

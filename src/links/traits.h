@@ -18,7 +18,7 @@ class Link;
 namespace coilgate::links {
 
 /// In the order of `kinds`.
-enum class Transport : std::uint8_t { tcp, tls, rtu, ascii, rtu_over_tcp, peer };
+enum class Transport : std::uint8_t { tcp, tls, rtu, ascii, rtu_over_tcp, peer, udp, rtu_over_udp };
 
 /// The option that says where the far end is.
 enum class Address : std::uint8_t { host, device, fingerprint };
@@ -38,6 +38,9 @@ struct Traits {
     bool relays = false;
     /// A request may still be delivered after its connection was lost, since a third party holds it.
     bool lost_may_arrive = false;
+    /// There is no connection, and what is sent may be lost, doubled or overtaken.
+    bool datagrams = false;
+    bool accepts = false;  ///< the device may be the one that connects
 };
 
 struct Surroundings;
@@ -52,14 +55,20 @@ struct Kind {
 
 // clang-format off
 inline constexpr std::array kinds{
-    Kind{{.name = "tcp", .default_port = 502, .transaction_ids = true, .direct_unit = true, .listens = true}, open_tcp},
+    Kind{{.name = "tcp", .default_port = 502, .transaction_ids = true, .direct_unit = true, .listens = true,
+          .accepts = true}, open_tcp},
     Kind{{.name = "tls", .default_port = 802, .transaction_ids = true, .direct_unit = true, .certificates = true,
           .listens = true}, open_tcp},
     Kind{{.name = "rtu", .address = Address::device, .broadcasts = true, .listens = true}, open_bus},
     Kind{{.name = "ascii", .address = Address::device, .broadcasts = true, .ascii = true, .listens = true}, open_bus},
-    Kind{{.name = "rtu_over_tcp", .default_port = 502, .broadcasts = true, .listens = true}, open_bus},
+    Kind{{.name = "rtu_over_tcp", .default_port = 502, .broadcasts = true, .listens = true, .accepts = true},
+         open_bus},
     Kind{{.name = "peer", .address = Address::fingerprint, .transaction_ids = true, .relays = true,
           .lost_may_arrive = true}, open_peer},
+    Kind{{.name = "udp", .default_port = 502, .transaction_ids = true, .direct_unit = true, .listens = true,
+          .datagrams = true}, open_tcp},
+    Kind{{.name = "rtu_over_udp", .default_port = 502, .broadcasts = true, .listens = true, .datagrams = true},
+         open_bus},
 };
 // clang-format on
 

@@ -7,6 +7,7 @@
 
 #include "base/time.h"
 #include "modbus/pdu.h"
+#include "modbus/quirks.h"
 #include "rules/rule.h"
 
 namespace coilgate::router {
@@ -92,6 +93,7 @@ struct Result {
     std::optional<RelayError> relay_error;  ///< if the far gateway itself has said so
     modbus::UnitId served_by{};             ///< the logical ID that has answered, or that it last went to
     std::optional<modbus::UnitId> served_beyond;  ///< the same at the far gateway, if its link relays it
+    std::optional<modbus::Quirk> quirk;           ///< with which the link would have taken what came
 
     bool succeeded() const { return failure == Failure::none && !pdu.exception(); }
     /// Whether the device was out of reach, as opposed to answering or never being asked.

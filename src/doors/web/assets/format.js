@@ -3,7 +3,7 @@
 /** @type {Record<string, string>} */
 export const TRANSPORTS = {
   tcp: 'Modbus TCP', tls: 'Modbus TCP with TLS', rtu: 'Serial RTU', ascii: 'Serial ASCII',
-  rtu_over_tcp: 'RTU over TCP', peer: 'Peer gateway',
+  rtu_over_tcp: 'RTU over TCP', peer: 'Peer gateway', udp: 'Modbus UDP', rtu_over_udp: 'RTU over UDP',
 };
 
 /** @param {string} type */
