@@ -204,23 +204,27 @@ std::string Access::to_string() const {
     return value_count_ > most_values_shown ? text + " ..." : text;
 }
 
-bool may_answer(const Pdu& request, Bytes start) {
+bool may_answer(const Pdu& request, Bytes start, Quirks quirks) {
     const std::uint8_t function = request.function();
     if (start.empty() || start[0] == (function | exception_flag)) return true;
     const std::size_t echoed = std::min({echoed_size(function), request.size(), start.size()});
     if (!std::ranges::equal(start.first(echoed), request.bytes().first(echoed))) return false;
     if (start.size() > 1 && (is_read(function) || function == read_write_registers)) {
-        return start[1] == data_size(function, request.word(3));
+        const std::size_t size = data_size(function, request.word(3));
+        // Such devices have ranges of 16-bit registers too.
+        const bool may_be_wide =
+            quirks.has(Quirk::wide_registers) && is_read(function) && !is_bit_function(function);
+        return start[1] == size || (may_be_wide && start[1] == 2 * size);
     }
     return true;
 }
 
-bool answers(const Pdu& request, Bytes reply) {
+bool answers(const Pdu& request, Bytes reply, Quirks quirks) {
     const Length length = reply_length(reply);
     const bool whole =
         length.kind == Length::unknown ||
         (length.kind == Length::known ? length.size == reply.size() : is_overcounted_part(request, reply));
-    if (!whole || reply.size() > Pdu::max_size || !may_answer(request, reply)) return false;
+    if (!whole || reply.size() > Pdu::max_size || !may_answer(request, reply, quirks)) return false;
     return reply[0] != request.function() || reply.size() >= std::min(echoed_size(reply[0]), request.size());
 }
 

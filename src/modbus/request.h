@@ -9,6 +9,7 @@
 
 #include "base/range_set.h"
 #include "modbus/pdu.h"
+#include "modbus/quirks.h"
 
 namespace coilgate::modbus {
 
@@ -56,10 +57,10 @@ private:
 };
 
 /// Whether `start` could grow into the reply to a well-formed `request`.
-bool may_answer(const Pdu& request, Bytes start);
+bool may_answer(const Pdu& request, Bytes start, Quirks quirks = {});
 
 /// Whether `reply` is whole, and has the function, length and echoed fields that `request` calls for.
-bool answers(const Pdu& request, Bytes reply);
+bool answers(const Pdu& request, Bytes reply, Quirks quirks = {});
 
 /// Whether a successful reply can be the very bytes of the request, so that it looks like an adapter's echo.
 bool reply_may_repeat(const Pdu& request);
