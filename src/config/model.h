@@ -103,6 +103,7 @@ struct Listener : Port {
     rules::Action policy = rules::Action::allow;
     std::string link;
     bool broadcast_reply = false;
+    Duration retry_window = 2000ms;
 };
 
 /// A fingerprint is held as this many hex digits, in lower case.

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "base/bytes.h"
+#include "base/time.h"
 #include "modbus/line.h"
 
 namespace coilgate::io {
@@ -21,6 +22,9 @@ public:
         virtual void received(Bytes bytes) = 0;
         /// Everything that send() had to keep has gone out.
         virtual void drained() {}
+        /// The other end will send no more. Returns whether to stay open for sending, and must not destroy
+        /// the pipe. Otherwise closed() follows.
+        virtual bool input_ended() { return false; }
         /// It has ended, or could not be opened. Nothing follows.
         virtual void closed(int error, const std::string& reason) = 0;
 
@@ -54,8 +58,12 @@ public:
     /// Once it is open: a number for what it leads to, the same under any name and in any process. 0 for
     /// none.
     virtual std::uint64_t place() const { return 0; }
-    /// Whether the other end has closed, even if its last bytes are still to be read.
+    /// Whether the other end has stopped sending, even if its last bytes are still to be read.
     virtual bool hung_up() const { return false; }
+    /// Whether the other end is known to hear nothing any more, either.
+    virtual bool was_reset() const { return false; }
+    /// Since the last bytes reached this machine.
+    virtual Duration silent_for() const { return {}; }
     virtual void set_reading(bool /*on*/) {}
     /// Only on a serial line. It cannot send until opened() is called again.
     virtual void set_line(const modbus::LineSettings& /*line*/) {}

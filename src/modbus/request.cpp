@@ -127,7 +127,28 @@ Pdu make_write(std::uint8_t function, std::uint16_t address, std::span<const std
     return pdu;
 }
 
-std::optional<Exception> malformed(const Pdu& request) {
+Pdu make_wide_write(std::uint16_t address, std::span<const std::uint16_t> words) {
+    const std::size_t count = words.size() / 2;
+    if (count < 1 || count > max_wide_write || words.size() % 2 != 0)
+        throw BadInput(
+            fmt::format("function 16 takes 1 to {} registers of 32 bits, not {}", max_wide_write, count));
+    Pdu pdu = start_request(write_registers, address, count);
+    pdu.add_word(static_cast<std::uint16_t>(count));
+    pdu.add_byte(static_cast<std::uint8_t>(4 * count));
+    for (const std::uint16_t word : words) pdu.add_word(word);
+    return pdu;
+}
+
+bool is_wide_write(const Pdu& request) {
+    return request.function() == write_registers && request.size() > 6 &&
+           request[5] == 4U * request.word(3) && request.size() == 6U + request[5];
+}
+
+bool is_wide_reply(const Pdu& request, const Pdu& reply) {
+    return !is_bit_function(request.function()) && reply.size() == 2 + 4U * request.word(3);
+}
+
+std::optional<Exception> malformed(const Pdu& request, Quirks quirks) {
     const std::uint8_t function = request.function();
     if (function == 0 || (function & exception_flag) != 0) return Exception::illegal_function;
     const Length length = request_length(request.bytes());
@@ -136,7 +157,8 @@ std::optional<Exception> malformed(const Pdu& request) {
     }
     if (is_read(function)) return bad_span(request, 1, max_quantity(function), false);
     if (function == write_coils || function == write_registers) {
-        return bad_span(request, 1, max_quantity(function), true);
+        const bool wide = quirks.has(Quirk::wide_registers) && is_wide_write(request);
+        return bad_span(request, 1, max_quantity(function), !wide);
     }
     if (function == read_write_registers) {
         const auto reading = bad_span(request, 1, max_quantity(read_holding_registers), false);
@@ -176,12 +198,14 @@ Access::Access(const Pdu& request) : request_(&request) {
     }
 }
 
-std::uint16_t Access::value(std::size_t index) const {
+std::uint32_t Access::value(std::size_t index) const {
     switch (function()) {
     case write_coil: return request_->word(3) == coil_on ? 1 : 0;
     case write_register: return request_->word(3);
     case write_coils: return bit_at(request_->bytes().subspan(6), index);
-    case write_registers: return request_->word(6 + 2 * index);
+    case write_registers:
+        if (!is_wide_write(*request_)) return request_->word(6 + 2 * index);
+        return std::uint32_t{request_->word(6 + 4 * index)} << 16 | request_->word(8 + 4 * index);
     default: return request_->word(10 + 2 * index);
     }
 }
@@ -197,7 +221,8 @@ std::optional<Pdu> Access::read_within() const {
 std::string Access::to_string() const {
     std::string text = fmt::format("function {}", function());
     for (const Range span : spans()) text += ", address " + RangeSet{span}.to_string();
-    if (value_count_ > 0) text += value_count_ == 1 ? ", value" : ", values";
+    if (value_count_ > 0) text += is_wide_write(*request_) ? ", 32-bit value" : ", value";
+    if (value_count_ > 1) text += 's';
     for (std::size_t index = 0; index < std::min(value_count_, most_values_shown); ++index) {
         text += fmt::format(" {}", value(index));
     }
@@ -250,7 +275,7 @@ Pdu acknowledgement(const Pdu& request) {
 std::vector<std::uint16_t> read_values(const Pdu& request, const Pdu& reply) {
     const bool bits = is_bit_function(request.function());
     const Bytes data = reply.bytes().subspan(2);
-    std::vector<std::uint16_t> values(request.word(3));
+    std::vector<std::uint16_t> values(request.word(3) * (is_wide_reply(request, reply) ? 2U : 1U));
     for (std::size_t index = 0; index < values.size(); ++index) {
         values[index] = bits ? bit_at(data, index) : word_at(data, 2 * index);
     }

@@ -26,8 +26,20 @@ Pdu make_read(std::uint8_t function, std::uint16_t address, std::uint32_t count)
 /// value.
 Pdu make_write(std::uint8_t function, std::uint16_t address, std::span<const std::uint16_t> values);
 
+/// The most 32-bit registers that fit into a request for function 16.
+inline constexpr unsigned max_wide_write = 61;
+
+/// Function 16 for 32-bit registers, from two words for each. Throws BadInput as make_read does.
+Pdu make_wide_write(std::uint16_t address, std::span<const std::uint16_t> words);
+
+/// Whether it is function 16 with four bytes for each register counted.
+bool is_wide_write(const Pdu& request);
+
+/// Whether a reply that answers() a read has four bytes for each register counted.
+bool is_wide_reply(const Pdu& request, const Pdu& reply);
+
 /// The exception that the standard prescribes for a malformed request, or nothing if it is well formed.
-std::optional<Exception> malformed(const Pdu& request);
+std::optional<Exception> malformed(const Pdu& request, Quirks quirks = {});
 
 /// The parts of a device that a well-formed request touches.
 class Access {
@@ -41,7 +53,7 @@ public:
     std::span<const Range> spans() const { return {spans_.data(), span_count_}; }
     /// 0 for a read, and for a write whose values cannot be known.
     std::size_t value_count() const { return value_count_; }
-    std::uint16_t value(std::size_t index) const;
+    std::uint32_t value(std::size_t index) const;
 
     /// For a function that counts as a write and also reads holding registers: a plain read of those.
     std::optional<Pdu> read_within() const;
@@ -71,7 +83,7 @@ bool may_broadcast(std::uint8_t function);
 /// The reply that a device would give to a write, for a broadcast, which gets none.
 Pdu acknowledgement(const Pdu& request);
 
-/// The bits or registers in a reply that answers() a read.
+/// The bits or 16-bit words in a reply that answers() a read. A 32-bit register gives two.
 std::vector<std::uint16_t> read_values(const Pdu& request, const Pdu& reply);
 
 }  // namespace coilgate::modbus

@@ -28,6 +28,9 @@ public:
     void cancel(Ticket ticket);
     /// Its requests that are not on the wire end with this result.
     void withdraw(const Result& result);
+    /// Its master may have given up. From now on, a write fails unless it can go out next on its link. So
+    /// does each unsent one that was submitted before `since`.
+    void stop_queueing_writes(TimePoint since);
     /// Whether a `unit` section leads somewhere from that logical ID.
     bool maps(modbus::UnitId logical) const;
     /// The unit itself, and then its stand-ins in their order. Empty if it is not mapped.

@@ -46,7 +46,8 @@ struct Point {
     std::string name;  ///< one level of an MQTT topic
     Table table = Table::holding;
     std::uint16_t address = 0;
-    std::uint16_t quantity = 1;  ///< registers, or bits
+    std::uint16_t quantity = 1;  ///< 16-bit words, or bits
+    bool wide = false;           ///< its registers have 32 bits, so two of those words share an address
     Type type = Type::uint16;
     std::optional<Type> as;
     Order byte_order = Order::big;
@@ -70,6 +71,8 @@ struct Point {
     std::string unit;
     std::string device_class;
 
+    /// How many addresses it takes.
+    std::uint16_t extent() const { return wide ? static_cast<std::uint16_t>(quantity / 2) : quantity; }
     bool operator==(const Point&) const = default;
 };
 
