@@ -2,9 +2,11 @@
 
 #include <linux/sockios.h>
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <poll.h>
+#include <sys/epoll.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
@@ -33,8 +35,21 @@ std::uint64_t queued_in_kernel(int socket, bool only_unsent) {
 
 }  // namespace
 
+/// A socket whose input has ended is always readable. An epoll set that asks for no event is readable only
+/// once the socket has failed.
+struct Stream::ResetWatch {
+    ResetWatch(Loop& loop, Descriptor set, std::function<void()> callback)
+        : epoll(std::move(set)), watch(loop, Watch::readable, epoll.get(), std::move(callback)) {
+        watch.set(true);
+    }
+
+    Descriptor epoll;
+    Watch watch;
+};
+
 Stream::Stream(Loop& loop, Descriptor socket, const TlsContext* tls, End end, User& user)
-    : user_(user),
+    : loop_(loop),
+      user_(user),
       end_(end),
       socket_(std::move(socket)),
       ssl_(tls != nullptr ? tls->start(socket_.get()) : nullptr),
@@ -96,10 +111,26 @@ void Stream::on_readable() {
     const long size = ssl_ ? SSL_read(ssl_.get(), buffer.data(), buffer.size())
                            : recv(socket_.get(), buffer.data(), buffer.size(), 0);
     if (size > 0) return user_.received(Bytes(buffer).first(static_cast<std::size_t>(size)));
-    if (must_wait(size)) return;
+    const bool ended = size == 0 && (!ssl_ || SSL_get_error(ssl_.get(), 0) == SSL_ERROR_ZERO_RETURN);
+    if ((ended && outlives_input()) || must_wait(size)) return;
     // At once, so that nothing more is sent for a master that has gone, or to a device that has.
     notice_.stop();
     user_.closed(error_, std::string(reason_));
+}
+
+bool Stream::outlives_input() {
+    if (was_reset() || !user_.input_ended()) return false;
+    Descriptor set(epoll_create1(EPOLL_CLOEXEC));
+    epoll_event none{};
+    if (!set || epoll_ctl(set.get(), EPOLL_CTL_ADD, socket_.get(), &none) != 0) return false;
+    readable_.set(false);
+    reset_watch_ = std::make_unique<ResetWatch>(loop_, std::move(set), [this] {
+        broken_ = true;
+        notice_.stop();
+        reset_watch_->watch.set(false);
+        user_.closed(ECONNRESET, "the other end closed the connection");
+    });
+    return true;
 }
 
 std::size_t Stream::write_some(Bytes bytes) {
@@ -132,7 +163,7 @@ void Stream::on_writable() {
     user_.drained();
 }
 
-bool Stream::has_news() const { return broken_ || is_readable(socket_.get()); }
+bool Stream::has_news() const { return broken_ || (!reset_watch_ && is_readable(socket_.get())); }
 
 bool Stream::unacknowledged() const {
     return !backlog_.empty() || queued_in_kernel(socket_.get(), false) > 0;
@@ -169,6 +200,18 @@ bool Stream::hung_up() const {
     return poll(&watched, 1, 0) > 0;
 }
 
-void Stream::set_reading(bool on) { readable_.set(on && !broken_); }
+bool Stream::was_reset() const {
+    pollfd watched{socket_.get(), 0, 0};
+    return broken_ || poll(&watched, 1, 0) > 0;
+}
+
+Duration Stream::silent_for() const {
+    tcp_info info{};
+    socklen_t size = sizeof info;
+    getsockopt(socket_.get(), IPPROTO_TCP, TCP_INFO, &info, &size);
+    return std::chrono::milliseconds(info.tcpi_last_data_recv);
+}
+
+void Stream::set_reading(bool on) { readable_.set(on && !broken_ && !reset_watch_); }
 
 }  // namespace coilgate::io

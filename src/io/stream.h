@@ -1,6 +1,7 @@
 // A connected socket, plain or TLS.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "io/loop.h"
@@ -31,6 +32,8 @@ public:
     Progress progress(std::uint64_t position) const override;
     std::uint64_t place() const override;
     bool hung_up() const override;
+    bool was_reset() const override;
+    Duration silent_for() const override;
     void set_reading(bool on) override;
 
     const ssl_st* ssl() const { return ssl_.get(); }
@@ -38,6 +41,8 @@ public:
 private:
     void on_readable();
     void on_writable();
+    /// Returns whether the stream stays open for sending.
+    bool outlives_input();
     void shake_hands();
     std::size_t write_some(Bytes bytes);
     /// The bytes that the socket has taken, with those of TLS itself.
@@ -45,12 +50,16 @@ private:
     /// Returns whether the call merely has to wait. Otherwise the stream has failed.
     bool must_wait(long result);
 
+    struct ResetWatch;
+
+    Loop& loop_;
     User& user_;
     End end_;
     Descriptor socket_;
     Ssl ssl_;
     Watch readable_;
     Watch writable_;
+    std::unique_ptr<ResetWatch> reset_watch_;  // once the input has ended
     Timer notice_;
     std::vector<std::uint8_t> backlog_;
     std::uint64_t plain_written_ = 0;

@@ -22,9 +22,10 @@ struct PlannedRead {
     std::uint16_t count = 0;
     Duration interval{};
     std::vector<PointRef> points;  ///< by address
+    bool wide = false;             ///< its registers have 32 bits
 };
 
-/// The fewest reads that cover the polled points of each unit, table and interval.
+/// The fewest reads that cover the polled points of each unit, table, width and interval.
 std::vector<PlannedRead> plan_reads(const config::Config& config);
 
 /// The "plan" member of /api/points, and the text of `coilgate plan`.

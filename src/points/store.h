@@ -135,6 +135,9 @@ bool holds(const profile::Point& point, std::span<const std::uint16_t> raw, cons
 /// The register with the point's bit set as in `written`.
 std::uint16_t with_bit(const profile::Point& point, std::uint16_t word, const Raw& written);
 
+/// Why the good reply to a read is of no use for points that are `wide`, or are not; null if it is.
+Reason wrong_width(bool wide, const modbus::Pdu& request, const modbus::Pdu& reply);
+
 /// Whether the write names any of the point's coils or registers.
 bool touches(const modbus::Access& write, const profile::Point& point);
 

@@ -18,6 +18,7 @@ struct ListenerStatus {
     bool running = false;
     std::size_t clients = 0;
     std::string error;
+    std::uint64_t ignored = 0;  ///< datagrams
 };
 
 /// A gateway that may use this one.

@@ -80,6 +80,8 @@ public:
     bool connecting() const { return link_ && link_->connecting(); }
     Result still_connecting() const { return link_->still_connecting(); }
     bool is_behind_own_write(const Attempt& read) const { return queue_.behind_own_write(read); }
+    /// Whether it waits behind no other exchange, and so for nothing but the link's opening or its pauses.
+    bool is_next(const Attempt& attempt) const;
     bool idle() const { return queue_.empty() && flights_.empty() && all_writes_.open == 0; }
     TimePoint last_used() const { return last_used_; }
 

@@ -57,6 +57,7 @@ struct Origin {
     std::size_t jobs = 0;
     std::size_t writes = 0;
     bool release_due = false;
+    bool writes_may_wait = true;
     std::optional<Route> pinned;  ///< the device that its requests must go to
     std::optional<modbus::UnitId> pinned_at_relay;
     std::optional<Route> reserved;  ///< the device that it holds, or waits for

@@ -64,6 +64,9 @@ private:
 
     void disturb_watches(const Job& job);
     void withdraw(const Origin& origin, const Result& result);
+    void stop_queueing_writes(Origin& origin, TimePoint since);
+    /// Ends an unsent write that is not next on its link, if its origin's writes may not wait.
+    void drop_if_waiting(Job& job, bool even_if_next = false);
     /// Gives up the origin's reservation, and makes a new one unless `route` is null.
     static void reserve(Origin& origin, const Route* route);
     /// Starts the job's next attempt. The rules are asked again unless they have `just_judged` its first
