@@ -80,7 +80,10 @@ struct Touching {
 
     static bool value(const RangeSet& set, const modbus::Access& access) {
         for (std::size_t index = 0; index < access.value_count(); ++index) {
-            if (set.contains(access.value(index))) return true;
+            // Whoever denies "1000-65535" means all from 1000 up, also in a 32-bit register.
+            const std::uint32_t value = access.value(index);
+            if (set.contains(value) || (value > UINT16_MAX && set.ranges().back().last == UINT16_MAX))
+                return true;
         }
         return access.writes() && access.value_count() == 0;
     }

@@ -43,8 +43,9 @@ void Gateway::configure(const config::Config& config, const std::function<void()
     try {
         for (const config::Listener& settings : config.listeners) {
             culprit = settings.name;
-            const auto open =
-                is_serial(settings.type) ? listeners::open_serial_listener : listeners::open_socket_listener;
+            const auto open = is_serial(settings.type)      ? listeners::open_serial_listener
+                              : settings.traits().datagrams ? listeners::open_datagram_listener
+                                                            : listeners::open_socket_listener;
             if (Listener* kept = find(settings)) {
                 changes.push_back(kept->prepare(settings));
             } else {

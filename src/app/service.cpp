@@ -23,7 +23,8 @@ void log_summary(const config::Config& config) {
     if (!config.gateway.enabled) return log::write(Level::warning, "the router is not enabled");
     for (const config::Listener& listener : config.listeners) {
         const bool everywhere = !is_serial(listener.type) && listener.host.empty();
-        log::write(Level::info, "listener {} is on {}", listener.name,
+        log::write(Level::info, "listener {} is on {}{}", listener.name,
+                   listener.traits().datagrams ? "UDP " : "",
                    everywhere ? fmt::format("port {}", listener.port) : listener.address());
     }
     if (!config.mqtt && !config.http && !config.bacnet && config.listeners.empty())
@@ -82,7 +83,8 @@ report::Status Service::status() const {
                           std::chrono::system_clock::now()};
     for (const config::Listener& settings : config_.listeners) {
         const listeners::Condition condition = gateway_.condition(settings);
-        status.listeners.push_back({&settings, condition.running, condition.clients, condition.error});
+        status.listeners.push_back(
+            {&settings, condition.running, condition.clients, condition.error, condition.ignored});
     }
     status.broker_connected = gateway_.broker().online();
     status.broker_error = config_.gateway.enabled ? gateway_.broker().trouble() : "switched off";

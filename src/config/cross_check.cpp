@@ -19,7 +19,8 @@ bool same_socket(const Listener& a, const Listener& b) {
     };
     const bool same_family = a.host.empty() || b.host.empty() ||
                              IpAddress::parse(a.host)->is_v4() == IpAddress::parse(b.host)->is_v4();
-    return a.port == b.port && (a.host == b.host || (same_family && (everywhere(a) || everywhere(b)))) &&
+    return a.port == b.port && a.traits().datagrams == b.traits().datagrams &&
+           (a.host == b.host || (same_family && (everywhere(a) || everywhere(b)))) &&
            (a.interface == b.interface || a.interface.empty() || b.interface.empty());
 }
 

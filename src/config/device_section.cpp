@@ -1,4 +1,5 @@
 // The `device` section, and what it must agree on with units, other devices and the broker's topics.
+#include <algorithm>
 #include <array>
 
 #include "base/format.h"
@@ -43,10 +44,22 @@ constexpr std::array device_options{
         .see("bacnet.md#virtual-devices"),
 };
 
+const Link& link_of(const Device& device, const Config& config) {
+    const Unit& unit = *std::ranges::find(config.units, device.unit, &Unit::logical);
+    return *std::ranges::find(config.links, unit.link, &Link::name);
+}
+
 /// Reports the profile's problems at the option that names it.
 LoadedProfile load(const Drafted<DeviceSection>& drafted, const Config& config, Problems& problems) {
+    const Link& link = link_of(drafted.value.device, config);
+    const bool wide = link.quirks.has(modbus::Quirk::wide_registers);
     LoadedProfile loaded =
-        load_profile(drafted.value.profile, config.path, config.gateway.profile_dir, drafted.section);
+        load_profile(drafted.value.profile, config.path, config.gateway.profile_dir, drafted.section, wide);
+    if (loaded.profile && !wide && std::ranges::any_of(loaded.profile->points, &profile::Point::wide)) {
+        problems.error(
+            drafted.section->line_of("profile"),
+            fmt::format("its points are wide, so link {} needs quirk 'wide_registers'", quote(link.name)));
+    }
     for (Problem& problem : loaded.problems) {
         if (problem.line == 0) {
             problem.text = fmt::format("profile: {}: {}", loaded.path, problem.text);

@@ -108,7 +108,6 @@ constexpr std::array exchange_options{
                        "The ways in which its devices break the standard")
         .one_of(quirk_choices)
         .list()
-        .only(on::devices)
         .synonyms("quirks")
         .see("devices.md"),
 };
@@ -118,7 +117,7 @@ constexpr std::array connection_options{
     LinkOption::time<&Link::connect_timeout>("connect_timeout", 1, "The wait for a connection")
         .only(on::connections)
         .advanced(),
-    LinkOption::number<&Link::pool_size>("pool_size", 1, 32, "Connections at a time")
+    LinkOption::number<&Link::pool_size>("pool_size", 1, 32, "Connections at a time, or senders over UDP")
         .only(on::pools)
         .advanced()
         .synonyms("connections max_connections"),
@@ -171,6 +170,8 @@ constexpr std::array serial_gateway_options{
     ignored_option("port"),
 };
 
+constexpr bool on_datagrams(const links::Traits& type) { return type.datagrams; }
+
 using ListenerOption = Option<Listener>;
 constexpr std::array listener_options{
     type_option<Listener>(listener_types, "How masters connect"),
@@ -185,18 +186,23 @@ constexpr std::array listener_options{
         "Listens on this interface only. A `host` that is not local is added to it until exit. Both follow a "
         "network restart")
         .longest(longest_interface_name)
-        .only(on::connections)
+        .only(on::hosts)
         .by_default("`default_interface`")
         .synonyms("iface ifname")
         .in_routing(InRouting::always),
     ListenerOption::number<&Listener::max_clients>("max_clients", 1, 65535, "Connections at a time")
-        .only(on::connections)
+        .only(on::hosts)
         .advanced()
         .synonyms("maxconn max_connections"),
     ListenerOption::time<&Listener::idle_timeout>(
         "idle_timeout", 0, "Closes a connection that has sent no request for this long; 0 for never")
-        .only(on::connections)
+        .only(on::hosts)
         .advanced(),
+    ListenerOption::time<&Listener::retry_window>(
+        "retry_window", 0, "For how long after its answer a write is known when it comes again")
+        .only(on_datagrams)
+        .advanced()
+        .see("devices.md#udp"),
     ListenerOption::time<&Listener::deadline>(
         "deadline", 1, "The time for a whole request, with queueing, retries and failover")
         .advanced()
@@ -282,6 +288,10 @@ void read_link(SectionReader& reader, Draft& draft) {
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
         check_port(reader, link, link.line);
+        if (link.traits().relays && link.quirks != modbus::Quirks{} &&
+            link.quirks != modbus::Quirks{modbus::Quirk::wide_registers})
+            reader.error("quirk",
+                         "quirk: a peer takes only 'wide_registers'; give the others to its own link");
         if (link.traits().relays && link.max_in_flight > most_in_flight_to_peer) {
             reader.error("max_in_flight",
                          fmt::format("max_in_flight: a peer takes at most {}", most_in_flight_to_peer));

@@ -22,7 +22,8 @@ constexpr std::array shipped{
 
 class ProfileParser {
 public:
-    LoadedProfile run(const std::string& text, const Section* overrides) {
+    LoadedProfile run(const std::string& text, const Section* overrides, bool wide) {
+        keys_.wide = wide;
         // Growing would need the points' memory twice. No point takes fewer than 20 bytes.
         keys_.points.reserve(
             std::min(static_cast<std::size_t>(std::ranges::count(text, '[')), text.size() / 20));
@@ -46,6 +47,7 @@ private:
         unsigned line;
         bool byte_order;
         bool word_order;
+        bool wide;
     };
 
     void read(const Section& section) {
@@ -63,7 +65,8 @@ private:
                 reader.error("enabled", "a device is switched off in the configuration, not here");
         } else if (auto point = read_point(reader)) {
             keys_.points.push_back(std::move(*point));
-            written_.push_back({section.line, reader.has("byte_order"), reader.has("word_order")});
+            written_.push_back(
+                {section.line, reader.has("byte_order"), reader.has("word_order"), reader.has("wide")});
         }
     }
 
@@ -74,6 +77,7 @@ private:
             const Written& written = written_[index];
             if (!written.byte_order) point.byte_order = keys_.byte_order;
             if (!written.word_order) point.word_order = keys_.word_order;
+            if (!written.wide) point.wide = keys_.wide && may_be_wide(point);
             if (exceeds_batch(point, keys_)) {
                 const bool bits = is_bits(point.table);
                 problems_.error(written.line,
@@ -109,11 +113,11 @@ std::string find_file(const std::string& name, const std::string& base_file, con
     return "";
 }
 
-LoadedProfile load_shipped(std::string_view name, const Section* overrides) {
+LoadedProfile load_shipped(std::string_view name, const Section* overrides, bool wide) {
     if (name.ends_with(".ini")) name.remove_suffix(4);
     std::vector<std::string_view> names;
     for (const Shipped& each : shipped) {
-        if (each.name == lower(name)) return parse_profile(each.text, overrides);
+        if (each.name == lower(name)) return parse_profile(each.text, overrides, wide);
         names.push_back(each.name);
     }
     return unreadable("there is no such file, and no shipped profile of that name" + suggest(name, names));
@@ -121,20 +125,21 @@ LoadedProfile load_shipped(std::string_view name, const Section* overrides) {
 
 }  // namespace
 
-LoadedProfile parse_profile(std::string_view bytes, const Section* overrides) {
+LoadedProfile parse_profile(std::string_view bytes, const Section* overrides, bool wide) {
     try {
-        return ProfileParser().run(normalise_text(bytes), overrides);
+        return ProfileParser().run(normalise_text(bytes), overrides, wide);
     } catch (const BadInput& error) {
         return unreadable(error.what());
     }
 }
 
 LoadedProfile load_profile(const std::string& name, const std::string& base_file, const std::string& folder,
-                           const Section* overrides) {
+                           const Section* overrides, bool wide) {
     const std::string path = find_file(name, base_file, folder);
     LoadedProfile loaded;
     try {
-        loaded = path.empty() ? load_shipped(name, overrides) : parse_profile(read_file(path), overrides);
+        loaded = path.empty() ? load_shipped(name, overrides, wide)
+                              : parse_profile(read_file(path), overrides, wide);
     } catch (const BadInput& error) {
         loaded = unreadable(error.what());
     }

@@ -22,11 +22,12 @@ struct LoadedProfile {
 };
 
 /// `name` is a path, which starts from `base_file` if it is relative, or the name of a profile in `folder` or
-/// of a shipped one. `overrides` is a `device` section.
+/// of a shipped one. `overrides` is a `device` section, and `wide` the default of that key.
 LoadedProfile load_profile(const std::string& name, const std::string& base_file = "",
-                           const std::string& folder = "", const Section* overrides = nullptr);
+                           const std::string& folder = "", const Section* overrides = nullptr,
+                           bool wide = false);
 
 /// `bytes` as the content of a profile.
-LoadedProfile parse_profile(std::string_view bytes, const Section* overrides = nullptr);
+LoadedProfile parse_profile(std::string_view bytes, const Section* overrides = nullptr, bool wide = false);
 
 }  // namespace coilgate::config

@@ -136,6 +136,10 @@ constexpr std::array device_keys{
         .synonyms("endian endianness"),
     DeviceKey::choice<&DeviceKeys::word_order>("word_order", orders, "Across registers")
         .synonyms("swap word_swap"),
+    DeviceKey::flag<&DeviceKeys::wide>("wide", "Points with an even `quantity` lie in 32-bit registers")
+        .by_default("by the link's `quirk`")
+        .advanced()
+        .see("devices.md#32-bit-registers"),
     DeviceKey::number<&DeviceKeys::max_batch_registers>("max_batch_registers", 1, 125,
                                                         "The longest span of one read")
         .advanced(),
@@ -184,6 +188,10 @@ constexpr std::array point_keys{
         "read, and if writable one write: 123 registers or 1968 coils")
         .by_default("the type's own")
         .synonyms("count length size"),
+    PointKey::flag<&Point::wide>("wide", "It lies in 32-bit registers, each of which counts 2 in `quantity`")
+        .by_default("the device's")
+        .advanced()
+        .see("devices.md#32-bit-registers"),
     PointKey::number<&Point::bit>("bit", 0, 15, "One bit of a register"),
     PointKey::choice<&Point::byte_order>("byte_order", orders, "Within a register")
         .by_default("the device's")
@@ -267,7 +275,8 @@ void check_place(SectionReader& reader, Point& point) {
     if (!reader.has("type") && (is_bits(point.table) || point.bit)) point.type = Type::boolean;
     if (!reader.has("quantity") && !is_bits(point.table)) point.quantity = width_of(point.type);
     if (point.quantity == 0) reader.error("type", "this type needs a quantity of registers");
-    if (point.address + point.quantity > 65536) reader.error("", "the point reaches past address 65535");
+    if (point.wide && !may_be_wide(point)) reader.error("wide", "wide needs registers, and an even quantity");
+    if (point.address + point.extent() > 65536) reader.error("", "the point reaches past address 65535");
 }
 
 void check_access(SectionReader& reader, Point& point) {
@@ -319,6 +328,8 @@ std::optional<Point> read_point(SectionReader& reader) {
     return point;
 }
 
+bool may_be_wide(const Point& point) { return !is_bits(point.table) && point.quantity % 2 == 0; }
+
 bool exceeds_batch(const Point& point, const profile::Profile& limits) {
     return (point.poll || point.verify != Verify::no) &&
            point.quantity > (is_bits(point.table) ? limits.max_batch_bits : limits.max_batch_registers);
@@ -327,8 +338,8 @@ bool exceeds_batch(const Point& point, const profile::Profile& limits) {
 const Point* VerifiedPoints::add(const Point& point) {
     if (point.verify == Verify::no) return nullptr;
     for (const Point* other : points_) {
-        if (other->table != point.table || other->address >= point.address + point.quantity ||
-            point.address >= other->address + other->quantity)
+        if (other->table != point.table || other->address >= point.address + point.extent() ||
+            point.address >= other->address + other->extent())
             continue;
         if (!point.bit || !other->bit || point.bit == other->bit) return other;
     }

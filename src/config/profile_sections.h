@@ -14,12 +14,16 @@ struct DeviceKeys : profile::Profile {
     profile::Order byte_order = profile::Order::big;
     profile::Order word_order = profile::Order::big;
     std::optional<Duration> interval;
+    bool wide = false;
 };
 
 void read_device_keys(SectionReader& reader, DeviceKeys& keys, Sharing sharing = {});
 
 /// Nothing if the point is in error or switched off.
 std::optional<profile::Point> read_point(SectionReader& reader);
+
+/// Whether the point would fill whole 32-bit registers.
+bool may_be_wide(const profile::Point& point);
 
 /// Whether the point is ever read, and takes more than one read of a device with these limits may have.
 bool exceeds_batch(const profile::Point& point, const profile::Profile& limits);

@@ -122,7 +122,7 @@ constexpr std::array rule_options{
         .list()
         .by_default("any")
         .synonyms("register registers"),
-    RuleOption::set<&Rule::value>("value", 0, 65535,
+    RuleOption::set<&Rule::value>("value", 0, UINT32_MAX,
                                   "The raw values written; a coil is 0 or 1. Never matches a read")
         .by_default("any"),
     RuleOption::custom("max_rate", ValueType::rate, read_rate,

@@ -17,7 +17,7 @@ constexpr int deepest = 8;
 constexpr std::size_t longest_cookie = 256;
 constexpr auto member_names =
     std::to_array<std::string_view>({"cookie", "host", "port", "link", "unit", "function", "address", "count",
-                                     "values", "timeout", "pdu", "not_after"});
+                                     "values", "timeout", "pdu", "not_after", "wide"});
 
 /// `repeated` gets the name of a member that is given twice.
 Json read_object(std::string_view payload, std::string& repeated) {
@@ -100,7 +100,7 @@ router::Target read_target(const Json& object) {
 }
 
 modbus::Pdu read_hex(const Json& object) {
-    exclude(object, "pdu", {"function", "address", "count", "values"});
+    exclude(object, "pdu", {"function", "address", "count", "values", "wide"});
     const auto bytes = from_hex(text(object, "pdu"));
     if (!bytes || bytes->empty() || bytes->size() > modbus::Pdu::max_size)
         throw BadInput("pdu must be 1 to 253 bytes in hex");
@@ -112,21 +112,24 @@ modbus::Pdu read_fields(const Json& object) {
     check_function(function);
     const auto address = static_cast<std::uint16_t>(number(object, "address", 0, 65535));
     if (modbus::is_read(function)) {
-        exclude(object, "a read", {"values"});
+        exclude(object, "a read", {"values", "wide"});
         return modbus::make_read(function, address,
                                  number(object, "count", 1, modbus::max_quantity(function)));
     }
     const Json& given = member(object, "values");
     if (!given.is_array()) throw BadInput("values must be an array");
-    std::vector<std::uint16_t> values;
+    if (object.contains("wide") && !member(object, "wide").is_boolean())
+        throw BadInput("wide must be true or false");
+    const bool wide = object.value("wide", false);
+    std::vector<std::uint32_t> values;
     for (const Json& value : given) {
         const bool truth = value.is_boolean() && modbus::is_bit_function(function);
-        values.push_back(
-            static_cast<std::uint16_t>(truth ? value.get<bool>() : as_number(value, "values", 0, 65535)));
+        values.push_back(truth ? value.get<bool>()
+                               : as_number(value, "values", 0, wide ? UINT32_MAX : 65535));
     }
     if (object.contains("count") && number(object, "count", 0, 65535) != values.size())
         throw BadInput("count is not the number of values");
-    return modbus::make_write(function, address, values);
+    return write_request(function, address, values, wide);
 }
 
 }  // namespace
@@ -165,7 +168,8 @@ std::string json_reply(const Envelope& envelope, const modbus::Pdu& request, con
     } else if (envelope.form == Envelope::Form::json_pdu) {
         if (!result.broadcast) text += fmt::format(R"(,"pdu":"{}")", to_hex(result.pdu.bytes()));
     } else if (modbus::is_read(request.function())) {
-        text += R"(,"values":)" + Json(modbus::read_values(request, result.pdu)).dump();
+        text += R"(,"values":)" + Json(values_read(request, result.pdu)).dump();
+        if (modbus::is_wide_reply(request, result.pdu)) text += R"(,"wide":true)";
     }
     return text + '}';
 }

@@ -61,6 +61,26 @@ void check_function(std::uint32_t function) {
     }
 }
 
+std::vector<std::uint32_t> values_read(const modbus::Pdu& request, const modbus::Pdu& reply) {
+    const std::vector<std::uint16_t> words = modbus::read_values(request, reply);
+    if (!modbus::is_wide_reply(request, reply)) return {words.begin(), words.end()};
+    std::vector<std::uint32_t> values;
+    for (std::size_t index = 0; index < words.size(); index += 2)
+        values.push_back(std::uint32_t{words[index]} << 16 | words[index + 1]);
+    return values;
+}
+
+modbus::Pdu write_request(std::uint8_t function, std::uint16_t address, std::span<const std::uint32_t> values,
+                          bool wide) {
+    if (wide && function != modbus::write_registers) throw BadInput("wide is for function 16 only");
+    std::vector<std::uint16_t> words;
+    for (const std::uint32_t value : values) {
+        if (wide) words.push_back(static_cast<std::uint16_t>(value >> 16));
+        words.push_back(static_cast<std::uint16_t>(value));
+    }
+    return wide ? modbus::make_wide_write(address, words) : modbus::make_write(function, address, words);
+}
+
 router::Target host_target(std::string_view host, std::uint16_t port) {
     const auto address = IpAddress::parse(host);
     if (address ? address->is_unspecified() : !is_host_name(host))

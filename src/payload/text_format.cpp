@@ -1,5 +1,5 @@
-//   0 COOKIE IP_TYPE HOST PORT TIMEOUT SLAVE_ID FUNCTION REGISTER COUNT_OR_VALUE [DATA]
-//   1 COOKIE LINK TIMEOUT SLAVE_ID FUNCTION REGISTER COUNT_OR_VALUE [DATA]
+//   0 COOKIE IP_TYPE HOST PORT TIMEOUT SLAVE_ID FUNCTION REGISTER COUNT_OR_VALUE [DATA [wide]]
+//   1 COOKIE LINK TIMEOUT SLAVE_ID FUNCTION REGISTER COUNT_OR_VALUE [DATA [wide]]
 #include "base/format.h"
 #include "base/ip.h"
 #include "base/text.h"
@@ -28,6 +28,12 @@ public:
     }
     std::uint32_t number(std::string_view name, std::uint32_t min, std::uint32_t max) {
         return named_number(name, word(name), min, max);
+    }
+    /// Takes the next field if it is that word.
+    bool skip(std::string_view keyword) {
+        const bool found = next_ < fields_.size() && fields_[next_] == keyword;
+        if (found) ++next_;
+        return found;
     }
     void end() const {
         if (next_ < fields_.size()) throw BadInput(quote(fields_[next_]) + " follows the last field");
@@ -62,13 +68,14 @@ modbus::Pdu read_pdu(Fields& fields) {
                                   std::array{static_cast<std::uint16_t>(fields.number("VALUE", 0, largest))});
     }
     const std::uint32_t count = fields.number("COUNT", 1, most);
-    std::vector<std::uint16_t> values;
-    for (const std::string_view item : split(fields.word("DATA"), ',')) {
-        values.push_back(static_cast<std::uint16_t>(named_number("DATA", item, 0, largest)));
-    }
+    const std::string_view data = fields.word("DATA");
+    const bool wide = fields.skip("wide");
+    std::vector<std::uint32_t> values;
+    for (const std::string_view item : split(data, ','))
+        values.push_back(named_number("DATA", item, 0, wide ? UINT32_MAX : largest));
     if (values.size() != count)
         throw BadInput(fmt::format("COUNT is {}, and DATA has {} values", count, values.size()));
-    return modbus::make_write(function, address, values);
+    return write_request(function, address, values, wide);
 }
 
 }  // namespace
@@ -97,8 +104,7 @@ std::string text_reply(const Envelope& envelope, const modbus::Pdu& request, con
     if (!result.succeeded()) return envelope.cookie + " ERROR: " + error_words(result);
     std::string text = envelope.cookie + " OK";
     if (!modbus::is_read(request.function())) return text;
-    for (const std::uint16_t value : modbus::read_values(request, result.pdu))
-        (text += ' ') += std::to_string(value);
+    for (const std::uint32_t value : values_read(request, result.pdu)) (text += ' ') += std::to_string(value);
     return text;
 }
 

@@ -9,13 +9,14 @@ namespace {
 struct Wanted {
     modbus::UnitId unit;
     profile::Table table;
+    bool wide;
     bool planned;
     Duration interval;
     unsigned begin;
     unsigned end;
     PointRef ref;
 
-    auto group() const { return std::tie(unit, table, interval); }
+    auto group() const { return std::tie(unit, table, wide, interval); }
     bool operator<(const Wanted& other) const {
         if (group() != other.group()) return group() < other.group();
         return std::tie(begin, ref.device, ref.point) <
@@ -49,9 +50,9 @@ std::vector<Wanted> polled_points(const config::Config& config) {
         for (ref.point = 0; ref.point < device.profile->points.size(); ++ref.point) {
             const profile::Point& point = device.profile->points[ref.point];
             if (!point.poll) continue;
-            all.push_back({device.unit, point.table, false,
+            all.push_back({device.unit, point.table, point.wide, false,
                            point.interval == Duration::zero() ? device.interval : point.interval,
-                           point.address, unsigned{point.address} + point.quantity, ref});
+                           point.address, unsigned{point.address} + point.extent(), ref});
         }
     }
     std::sort(all.begin(), all.end());
@@ -70,9 +71,11 @@ std::vector<PlannedRead> plan_reads(const config::Config& config) {
     for (auto first = all.begin(); first != all.end(); ++first) {
         if (first->planned) continue;
         const Limits limits = strictest(config, first->unit, is_bits(first->table));
-        const unsigned limit = std::max(first->begin + limits.batch, first->end);
+        // The batch counts 16-bit words, so that a reply fits at either width.
+        const unsigned limit = std::max(first->begin + limits.batch / (first->wide ? 2U : 1U), first->end);
         PlannedRead read{first->unit, first->table, static_cast<std::uint16_t>(first->begin), 0,
                          first->interval};
+        read.wide = first->wide;
         unsigned end = first->end;
         for (auto next = first; next != all.end() && next->group() == first->group(); ++next) {
             if (next->begin > end + limits.gap || next->begin >= limit) break;

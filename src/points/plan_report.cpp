@@ -20,7 +20,7 @@ const config::Unit& unit_of(const config::Config& config, const PlannedRead& rea
 
 /// A request and its reply, from a device that answers at once.
 Duration wire_time(const PlannedRead& read, const modbus::LineSettings& line) {
-    const std::size_t data = is_bits(read.table) ? (read.count + 7U) / 8 : read.count * 2U;
+    const std::size_t data = is_bits(read.table) ? (read.count + 7U) / 8 : read.count * (read.wide ? 4U : 2U);
     if (line.framing == modbus::Framing::ascii) return line.transmit_time(17 + 11 + 2 * data);
     return line.transmit_time(8 + 5 + data) + 2 * line.silence();
 }

@@ -25,7 +25,7 @@ std::string point_json(const Device& device, std::size_t index, long long update
         name_of(device.quality(index)), json_string(device.detail(index)), state.raw.empty() ? 0 : updated,
         kinds.at(static_cast<std::size_t>(kind_of(point))), json_string(point.unit), point.writable,
         point.poll, bound(point.min), bound(point.max), states, static_cast<unsigned>(point.table),
-        point.address, point.quantity);
+        point.address, point.extent());
 }
 
 }  // namespace

@@ -71,7 +71,7 @@ Range Poller::span(const Read& read, const Part& part) const {
     for (std::size_t member = part.first; member < part.end; ++member) {
         const profile::Point& each = point(read, member);
         range = {std::min<std::uint32_t>(range.first, each.address),
-                 std::max<std::uint32_t>(range.last, each.address + each.quantity - 1U)};
+                 std::max<std::uint32_t>(range.last, each.address + each.extent() - 1U)};
     }
     return range;
 }
@@ -88,7 +88,8 @@ std::vector<report::PlannedRead> Poller::reads() const {
                                   static_cast<std::uint16_t>(range.first),
                                   static_cast<std::uint16_t>(range.last - range.first + 1),
                                   read.plan.interval,
-                                  {members.begin(), members.end()}});
+                                  {members.begin(), members.end()},
+                                  read.plan.wide});
             }
         }
     }
@@ -195,7 +196,7 @@ void Poller::split(Read& read) {
     Part& part = read.parts[read.next_part];
     const auto merit = [&](std::size_t member) {
         const profile::Point& before = point(read, member - 1);
-        const int gap = std::max(point(read, member).address - before.address - before.quantity, 0);
+        const int gap = std::max(point(read, member).address - before.address - before.extent(), 0);
         return std::pair(gap, std::min(member - part.first, part.end - member));
     };
     std::size_t cut = part.first + 1;
@@ -239,7 +240,10 @@ void Poller::finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began,
     const modbus::Pdu request = request_for(read, part);
     Landing& landing =
         lane.landing = {.part = part, .asked = asked, .address = request.word(1), .next = part.first};
-    if (succeeded) {
+    if (Reason fault = succeeded ? wrong_width(read.plan.wide, request, result.pdu) : nullptr) {
+        landing.quality = Quality::invalid;
+        landing.detail = std::move(fault);
+    } else if (succeeded) {
         landing.values = modbus::read_values(request, result.pdu);
     } else {
         landing.quality = stray ? Quality::offline : quality_of(result);
@@ -261,8 +265,9 @@ void Poller::land(Lane& lane) {
             store_.fail(device, ref.point, landing.asked, landing.quality, landing.detail);
             continue;
         }
+        const std::size_t offset = (std::size_t{each.address} - landing.address) * (each.wide ? 2 : 1);
         store_.read(device, ref.point, landing.asked,
-                    std::span(landing.values).subspan(each.address - landing.address, each.quantity));
+                    std::span(landing.values).subspan(offset, each.quantity));
         // A script may be slow, so whatever else is due gets its turn after each.
         if (!each.decode.empty()) return lane.landing_timer.soon();
     }

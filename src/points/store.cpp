@@ -40,11 +40,18 @@ Quality quality_of(const router::Result& result) {
                                                                                   : Quality::offline;
 }
 
+Reason wrong_width(bool wide, const modbus::Pdu& request, const modbus::Pdu& reply) {
+    if (modbus::is_wide_reply(request, reply) == wide) return nullptr;
+    return std::make_shared<const std::string>(
+        wide ? "the device has 16-bit registers here; give the point wide = no"
+             : "the device has 32-bit registers here; give the point a 32-bit type, and not wide = no");
+}
+
 bool touches(const modbus::Access& write, const profile::Point& point) {
     const auto table =
         modbus::is_bit_function(write.function()) ? profile::Table::coil : profile::Table::holding;
     return point.table == table && std::ranges::any_of(write.spans(), [&](Range span) {
-               return span.first < unsigned{point.address} + point.quantity && point.address <= span.last;
+               return span.first < unsigned{point.address} + point.extent() && point.address <= span.last;
            });
 }
 
@@ -172,6 +179,8 @@ void Store::fail(Device& device, std::size_t index, const Stamp& stamp, Quality 
     const Quality before = device.quality(index);
     state.asked = std::max(stamp.moment, chain.since());
     state.outcome = quality;
+    // Or read() would take the failure for the outcome of decoding those registers, and keep it.
+    if (quality == Quality::invalid) state.raw.clear();
     state.detail = std::move(detail);
     announce(device, index, before);
 }

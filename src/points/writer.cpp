@@ -14,11 +14,12 @@ using router::Purpose;
 using router::Result;
 
 modbus::Pdu read_of(const profile::Point& point) {
-    return modbus::make_read(static_cast<std::uint8_t>(point.table), point.address, point.quantity);
+    return modbus::make_read(static_cast<std::uint8_t>(point.table), point.address, point.extent());
 }
 
 modbus::Pdu write_of(const profile::Profile& profile, const profile::Point& point, const Raw& values) {
     using enum modbus::Function;
+    if (point.wide) return modbus::make_wide_write(point.address, values);
     const bool coils = is_bits(point.table);
     const bool single =
         values.size() == 1 && (coils ? profile.single_coil_writes : profile.single_register_writes);
@@ -210,6 +211,8 @@ void Writer::read_first(Lane& lane) {
             store_.give_up(*device.chain, std::make_shared<const std::string>(result.to_string()));
         if (!result.succeeded()) return finish(lane, reason(result));
         if (const char* objection = task.objection()) return finish(lane, objection);
+        if (const Reason fault = wrong_width(task.point().wide, request, result.pdu))
+            return finish(lane, *fault);
         const Raw raw = modbus::read_values(request, result.pdu);
         if (!task.done) {
             store_.read(device, task.index, stamp, raw);
@@ -296,14 +299,17 @@ void Writer::read_back(Lane& lane, const Source& source) {
     submit(lane, request, Purpose::read_back, [this, &lane, &task, request, stamp](const Result& result) {
         Device& device = *task.device;
         const profile::Verify verify = task.point().verify;
-        if (!result.succeeded()) {
+        const Reason misfit =
+            result.succeeded() ? wrong_width(task.point().wide, request, result.pdu) : nullptr;
+        if (!result.succeeded() || misfit) {
             // What was read before the write is no longer what the point holds.
-            store_.fail(device, task.index, stamp, quality_of(result),
-                        std::make_shared<const std::string>(result.to_string()));
+            store_.fail(device, task.index, stamp, misfit ? Quality::invalid : quality_of(result),
+                        misfit ? misfit : std::make_shared<const std::string>(result.to_string()));
             store_.outdate(device, task.index);
             forget_mismatch(device, task.index);
             return finish(lane, verify == profile::Verify::yes
-                                    ? std::optional("written, but not read back: " + reason(result))
+                                    ? std::optional("written, but not read back: " +
+                                                    (misfit ? *misfit : reason(result)))
                                     : std::nullopt);
         }
         const Raw raw = modbus::read_values(request, result.pdu);

@@ -75,9 +75,11 @@ private:
                                ? fmt::format("*:{}", settings.port)
                                : settings.address();
         if (!settings.interface.empty()) name += " (" + settings.interface + ")";
-        item(R"({{"name":{},"type":"{}","running":{},"listener":{},"clients":{},"error":{}}})",
+        item(R"({{"name":{},"type":"{}","running":{},"listener":{},"clients":{},"error":{})",
              json_string(name), name_of(settings.type), each.running, json_string(settings.name),
              each.clients, json_string(each.error));
+        if (settings.traits().datagrams) put(R"(,"ignored":{})", each.ignored);
+        put("}}");
     }
 
     void broker() {

@@ -26,7 +26,8 @@ payload::ParsedRequest read_request(const std::string& request) {
     payload::Envelope envelope{.needs_cookie = false};
     try {
         payload::ParsedRequest order = payload::parse(request, envelope);
-        if (modbus::malformed(order.pdu)) throw BadInput("its PDU is not well formed");
+        if (modbus::malformed(order.pdu, {modbus::Quirk::wide_registers}))
+            throw BadInput("its PDU is not well formed");
         return order;
     } catch (const BadInput& error) {
         throw BadInput(fmt::format("invalid request: {}", error.what()));
@@ -168,6 +169,12 @@ Explanation explain(const Inquiry& inquiry, const config::Config& config, const 
         !modbus::may_broadcast(order.pdu.function())) {
         throw BadInput("invalid request: unit 0 is a broadcast, which cannot read");
     }
+    const auto too_narrow = [&](const Route& route) {
+        return modbus::is_wide_write(order.pdu) && !route.link->quirks.has(modbus::Quirk::wide_registers);
+    };
+    if (first && first->link->enabled && too_narrow(*first))
+        throw BadInput(
+            "invalid request: four bytes for each register need quirk 'wide_registers' on the link");
 
     const router::RuleQuery question = ask(first ? &*first : nullptr);
     const rules::Decision decision = engine.evaluate(question.query(), question.policy(asked.policy));
@@ -179,6 +186,7 @@ Explanation explain(const Inquiry& inquiry, const config::Config& config, const 
                         (order.target.kind == Target::link && first->link->policy));
     const auto barred = [&](const Route& route) {
         if (!route.link->enabled) return ", which is switched off";
+        if (too_narrow(route)) return ", which lacks quirk 'wide_registers'";
         return !asked.caller.peer.empty() && route.link->traits().relays
                    ? ", which a request from a peer does not take"
                    : "";

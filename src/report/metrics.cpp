@@ -1,4 +1,6 @@
 // Prometheus's text format, version 0.0.4.
+#include <algorithm>
+
 #include "base/text.h"
 #include "report/status.h"
 
@@ -120,6 +122,12 @@ std::string metrics_text(const Status& status) {
     out.start("listener_clients", "gauge", "Masters that are connected.");
     for (const ListenerStatus& each : status.listeners)
         out.add(label("listener", each.settings->name), each.clients);
+    const auto is_udp = [](const ListenerStatus& each) { return each.settings->traits().datagrams; };
+    if (std::ranges::any_of(status.listeners, is_udp))
+        out.start("listener_ignored_total", "counter", "Datagrams that were no request, or had no room.");
+    for (const ListenerStatus& each : status.listeners) {
+        if (is_udp(each)) out.add(label("listener", each.settings->name), each.ignored);
+    }
     out.start("peer_connected", "gauge", "1 while the peer has a session with this gateway.");
     for (const PeerStatus& each : status.peers)
         out.add(label("peer", each.settings->name), int{each.connected});

@@ -3,9 +3,30 @@
 #include <cerrno>
 
 #include "base/text.h"
+#include "modbus/request.h"
 #include "router/router.h"
 
 namespace coilgate::router {
+namespace {
+
+bool has_wide_registers(const Route& route) { return route.link->quirks.has(modbus::Quirk::wide_registers); }
+
+/// For a write of 32-bit registers. A device with 16-bit ones could take it for twice as many.
+Result too_wide(const Job& job, const Route* route) {
+    const bool named = route != nullptr && !route->link->name.empty();
+    std::string detail =
+        fmt::format("function 16 with four bytes for each register needs quirk 'wide_registers' on {}",
+                    named ? "link " + quote(route->link->name) : "a link");
+    // Its master must not conclude that nothing was written.
+    if (job.was_sent()) return {Failure::lost, std::move(detail)};
+    return {
+        .failure = Failure::invalid,
+        .detail = std::move(detail),
+        .pdu = modbus::Pdu::exception_reply(modbus::write_registers, modbus::Exception::illegal_data_value),
+        .quirk = modbus::Quirk::wide_registers};
+}
+
+}  // namespace
 
 /// Finds the job's route and puts it to the rules, or else starts the lookup that this needs.
 void Router::locate(Job& job) {
@@ -62,6 +83,16 @@ bool Router::admit_host(Job& job, const HostNames::Answer& answer) {
 
 bool Router::admit(Job& job, std::optional<Route> route, std::optional<Endpoint> named) {
     const Request& request = job.request;
+    if (modbus::is_wide_write(request.pdu)) {
+        const Route* each = route ? &*route : nullptr;
+        while (each != nullptr && !has_wide_registers(*each)) each = each->failover;
+        if (each == nullptr) {
+            if (const auto stats = route && !named ? route->channel->stats_of(*route) : nullptr)
+                ++stats->counters.invalid;
+            end(job, too_wide(job, route ? &*route : nullptr));
+            return false;
+        }
+    }
     std::optional<Result> refusal;
     if (!is_own_read(request.purpose))
         refusal = gate_.admit(job, named, route ? &*route : nullptr, context_.clock.now());
@@ -122,6 +153,7 @@ void Router::review(Job& job) {
 }
 
 std::optional<Result> Router::objection(const Job& job, const Route& route) {
+    if (modbus::is_wide_write(job.request.pdu) && !has_wide_registers(route)) return too_wide(job, &route);
     const auto& named = job.admission()->named;
     const auto addresses = route.channel->addresses();
     if (named && (addresses.empty() || addresses.front() != named->address))

@@ -56,6 +56,10 @@ void Channel::drop_link(const Result& result) {
 void Channel::configure(const config::Link& settings) {
     const bool same = static_cast<const config::Connection&>(settings) == settings_;
     if (!same) drop_link({Failure::lost, "the link's options were changed"});
+    // The cache must not serve replies that the link would no longer take.
+    if (settings.quirks != settings_.quirks) {
+        for (auto& [key, device] : devices_) device.id = context_.cache.new_device_id();
+    }
     settings_ = settings;
     if (!same) open();
 }
@@ -189,6 +193,11 @@ Attempt* Channel::next_in_turn(TimePoint now) {
         return yields ? next : &check.attempt;
     }
     return next;
+}
+
+bool Channel::is_next(const Attempt& attempt) const {
+    return flights_.size() < std::size_t{settings_.pool_size} * settings_.max_in_flight && checks_.empty() &&
+           queue_.next(context_.clock.now()) == &attempt;
 }
 
 void Channel::take(Exchange& exchange) {

@@ -20,7 +20,8 @@ std::string describe_target(const Job& job, const Route* route) {
 }
 
 std::string describe_request(const modbus::Pdu& pdu) {
-    return modbus::malformed(pdu) ? to_hex(pdu.bytes()) : modbus::Access(pdu).to_string();
+    return modbus::malformed(pdu, {modbus::Quirk::wide_registers}) ? to_hex(pdu.bytes())
+                                                                   : modbus::Access(pdu).to_string();
 }
 
 }  // namespace

@@ -86,13 +86,16 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
     if (job.request.writes()) ++origin->writes;
 
     const Request& asked = job.request;
-    if (const auto fault = modbus::malformed(asked.pdu)) {
+    // Whether a write of 32-bit registers is well formed depends on its route, and is decided there.
+    if (modbus::malformed(asked.pdu, {modbus::Quirk::wide_registers})) {
         const auto route =
             asked.target.kind != Target::host ? routes_.find(asked.target, asked.unit) : std::nullopt;
+        const auto fault = modbus::malformed(asked.pdu, route ? route->link->quirks : modbus::Quirks{});
         if (const auto stats = route ? route->channel->stats_of(*route) : nullptr) ++stats->counters.invalid;
         end(job, {.failure = Failure::invalid,
                   .detail = fmt::format("not a well-formed request for function {}", asked.pdu.function()),
-                  .pdu = modbus::Pdu::exception_reply(asked.pdu.function(), *fault)});
+                  .pdu = modbus::Pdu::exception_reply(
+                      asked.pdu.function(), fault.value_or(modbus::Exception::illegal_data_value))});
     } else if (stopping_) {
         end(job, shutting_down());
     } else if (origin->jobs > most_per_origin) {
@@ -101,6 +104,7 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
         locate(job);
     }
     if (job.state() != Job::State::done && origin->sequencer.admit(job)) dispatch(job, true);
+    if (job.state() == Job::State::held) drop_if_waiting(job);
     return job.ticket;
 }
 
@@ -130,7 +134,7 @@ void Router::reserve(Origin& origin, const Route* route) {
 void Router::dispatch(Job& job, bool just_judged) {
     const Route* route = job.next_route();
     if (route == nullptr) return end(job, dead_end(job));
-    if (!just_judged || route != &job.admission()->first) {
+    if (!just_judged || route != &job.admission()->first || modbus::is_wide_write(job.request.pdu)) {
         const auto refusal = objection(job, *route);
         // A read that is still under way on its primary may yet be answered there.
         if (refusal && job.attempt() != nullptr && job.attempt()->is_under_way()) return;
@@ -139,6 +143,25 @@ void Router::dispatch(Job& job, bool just_judged) {
     Attempt& attempt = job.start_attempt(*route, context_.clock.now());
     if (job.request.purpose == Purpose::reserve) reserve(*job.origin, route);
     route->channel->submit(attempt);
+    drop_if_waiting(job);
+}
+
+void Router::stop_queueing_writes(Origin& origin, TimePoint since) {
+    origin.writes_may_wait = false;
+    for (auto next = jobs_.begin(); next != jobs_.end() && origin.writes > 0;) {
+        Job& job = *next++;
+        if (job.origin.get() == &origin) drop_if_waiting(job, job.submitted < since);
+    }
+}
+
+void Router::drop_if_waiting(Job& job, bool even_if_next) {
+    if (job.origin->writes_may_wait || !job.request.writes() || job.answer() == Job::Answer::given ||
+        job.is_on_the_wire())
+        return;
+    const Attempt* attempt = job.attempt();
+    if (!even_if_next && attempt != nullptr && attempt->route.channel->is_next(*attempt)) return;
+    end(job, {Failure::timeout,
+              "its master's stream ended while it had to wait, so the master may have given up"});
 }
 
 void Router::alarm(Job& job) {

@@ -20,6 +20,8 @@ void Session::cancel(Ticket ticket) { router_.cancel(*origin_, ticket); }
 
 void Session::withdraw(const Result& result) { router_.withdraw(*origin_, result); }
 
+void Session::stop_queueing_writes(TimePoint since) { router_.stop_queueing_writes(*origin_, since); }
+
 bool Session::maps(modbus::UnitId logical) const { return router_.routes().maps(logical); }
 
 std::vector<modbus::UnitId> Session::stand_ins(modbus::UnitId logical) const {

@@ -32,3 +32,19 @@ def test_write_is_confirmed_and_goes_through_the_rules(site, device):
     page.click("Write")
     page.expect(".result", "Refused by the rules")
     assert device.pdus == [pdus.write_many(5, 17, 16)]
+
+
+def test_registers_of_32_bits(site, device):
+    device.script(lambda request: request.reply(bytes.fromhex("03 08 C2F6E979 00011170")),
+                  lambda request: request.reply(request.pdu[:5]))
+    page = site(device.link(quirk="wide_registers"), unit(1, "bus"))
+    page.go("Test")
+    page.fill({"Address, from 0": 7001, "Count": 2})
+    page.click("Read")
+    page.expect(".registers", "0x00011170")
+    page.expect(".types", "-123.456")
+    page.fill({"Function": "16 · Write registers", "Values": "70000", "Registers": "32 bits"})
+    page.click("Write…")
+    page.click("Write")
+    page.expect(".result", "Written")
+    assert device.pdus[1] == bytes.fromhex("10 1B59 0001 04 00011170")

@@ -20,6 +20,7 @@ constexpr auto targets = std::to_array<Target>({
     {"ascii", ascii},
     {"peer", peer},
     {"bacnet", bacnet},
+    {"udp", udp},
 });
 
 const Target& chosen() {

@@ -16,8 +16,9 @@ void request(Bytes input) {
     router::Result result{router::Failure::timeout, "no reply"};
     try {
         order = payload::parse(as_text(input), envelope);
-        require(envelope.form == Form::json_pdu || !modbus::malformed(order.pdu),
-                "a request's PDU is well formed");
+        require(
+            envelope.form == Form::json_pdu || !modbus::malformed(order.pdu, {modbus::Quirk::wide_registers}),
+            "a request's PDU is well formed");
         require(order.timeout >= 1s && order.timeout <= 999s, "a request's timeout is in range");
     } catch (const BadInput& fault) {
         result = {router::Failure::invalid, fault.what()};

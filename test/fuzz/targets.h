@@ -17,6 +17,7 @@ void rtu(Bytes input);
 void ascii(Bytes input);
 void peer(Bytes input);
 void bacnet(Bytes input);
+void udp(Bytes input);
 
 inline void require(bool holds, const char* claim, std::string_view detail = "") {
     if (holds) return;

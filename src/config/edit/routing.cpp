@@ -88,8 +88,11 @@ private:
     }
 
     bool resembles(const Field& posted, const Mapping& old) const {
-        if (old.master)
-            return posted["connection"]["interface"].peek() == old.block->get("interface").value_or("");
+        if (old.master) {
+            // A TCP and a UDP listener may have the same port.
+            return posted["connection"]["interface"].peek() == old.block->get("interface").value_or("") &&
+                   posted["type"].peek().ends_with("udp") == old.port->traits().datagrams;
+        }
         const std::string name = old.block->name();
         return std::ranges::any_of(editor_.config.units, [&](const config::Unit& unit) {
             return unit.link == name && lists(posted["unit_ids"], number(unit.logical));

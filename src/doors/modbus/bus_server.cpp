@@ -34,6 +34,12 @@ bool BusServer::received(Bytes bytes) {
     return true;
 }
 
+void BusServer::input_ended(std::function<void()> progressed) {
+    Server::input_ended(std::move(progressed));
+    silence_timer_.stop();
+    follow(scanner_.fall_silent());
+}
+
 void BusServer::follow(const modbus::RequestScanner::Heard& heard) {
     for (const std::optional<modbus::Frame>& frame : heard) {
         if (frame == request_ && scanner_.echo_unknown() && last_byte_ >= echo_from_ &&
@@ -45,7 +51,11 @@ void BusServer::follow(const modbus::RequestScanner::Heard& heard) {
         reply_.reset();
         if (!frame) continue;
         if (frame->unit == modbus::broadcast_unit) {
-            submit(frame->unit, frame->pdu, last_byte_, [](const router::Result&) {});
+            ++broadcasts_;
+            submit(frame->unit, frame->pdu, last_byte_, [this](const router::Result&) {
+                --broadcasts_;
+                tell_progress();
+            });
             continue;
         }
         request_ = *frame;
@@ -67,6 +77,7 @@ void BusServer::send_reply() {
     const bool repeats = *reply_ == request_.pdu;
     scanner_.sent(frame, repeats);
     reply_.reset();
+    tell_progress();
     if (context_.pipe.congested()) return;  // the master has not read the replies before
     context_.pipe.send(frame);
     const Duration length = serial_ ? line_.transmit_time(frame.size()) : Duration::zero();

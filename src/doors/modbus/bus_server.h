@@ -13,7 +13,11 @@ public:
     BusServer(const Context& context, rules::Caller caller);
 
     bool received(Bytes bytes) override;
-    bool busy() const override { return awaited_ || reply_ || context_.clock.now() < sent_; }
+    void drained() override { tell_progress(); }
+    void input_ended(std::function<void()> progressed) override;
+    bool busy() const override {
+        return awaited_ || reply_ || broadcasts_ > 0 || context_.clock.now() < sent_;
+    }
 
 private:
     void follow(const modbus::RequestScanner::Heard& heard);
@@ -31,6 +35,7 @@ private:
     modbus::Frame request_;
     std::optional<router::Session::Ticket> awaited_;
     std::optional<modbus::Pdu> reply_;
+    std::size_t broadcasts_ = 0;  // under way
     Timer silence_timer_;
     Timer reply_timer_;
 };

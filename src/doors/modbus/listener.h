@@ -12,7 +12,8 @@ namespace coilgate::listeners {
 struct Condition {
     bool running = false;
     std::size_t clients = 0;
-    std::string error;  ///< why it is not running
+    std::string error;          ///< why it is not running
+    std::uint64_t ignored = 0;  ///< datagrams
 };
 
 class Listener : Pinned {
@@ -43,6 +44,8 @@ public:
 /// Throws std::runtime_error if the port cannot be bound. A serial device that is missing is waited for.
 std::unique_ptr<Listener> open_socket_listener(io::Loop& loop, router::Router& router,
                                                const config::Listener& settings);
+std::unique_ptr<Listener> open_datagram_listener(io::Loop& loop, router::Router& router,
+                                                 const config::Listener& settings);
 std::unique_ptr<Listener> open_serial_listener(io::Loop& loop, router::Router& router,
                                                const config::Listener& settings);
 

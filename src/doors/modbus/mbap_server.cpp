@@ -25,12 +25,11 @@ bool MbapServer::received(Bytes bytes) {
 void MbapServer::take_requests() {
     std::size_t taken = 0;
     auto arrival = arrivals_.begin();
-    while (taken < checked_ && under_way_ < most_under_way && !context_.pipe.congested()) {
+    while (taken < checked_ && under_way_.size() < most_under_way && !context_.pipe.congested()) {
         const MbapFrame frame = modbus::parse_mbap(Bytes(input_).subspan(taken));
-        ++under_way_;
+        const ReplyOrder::Serial serial = under_way_.add(frame.transaction, frame.unit, frame.pdu[0]);
         submit(frame.unit, modbus::Pdu(frame.pdu), arrival->time,
-               [this, transaction = frame.transaction, unit = frame.unit, function = frame.pdu[0]](
-                   const router::Result& result) { answer(transaction, unit, function, result); });
+               [this, serial](const router::Result& result) { answer(serial, result); });
         taken += frame.size();
         if (taken == arrival->end) ++arrival;
     }
@@ -41,13 +40,10 @@ void MbapServer::take_requests() {
     context_.pipe.set_reading(input_.size() < most_input);
 }
 
-void MbapServer::answer(std::uint16_t transaction, modbus::UnitId unit, std::uint8_t function,
-                        const router::Result& result) {
-    --under_way_;
-    // A master that addresses a broadcast expects no reply. One whose unit ID is mapped to it does.
-    const bool silent =
-        result.broadcast && unit == modbus::broadcast_unit && !context_.settings.broadcast_reply;
-    if (!silent) modbus::append_mbap(output_, transaction, unit, result.reply_to(function));
+void MbapServer::answer(ReplyOrder::Serial serial, const router::Result& result) {
+    const ReplyOrder::Slot& asked = under_way_.at(serial);
+    const bool silent = goes_unanswered(context_.settings, asked.unit, result);
+    under_way_.answer(serial, silent ? modbus::Pdu() : result.reply_to(asked.function), output_);
     turn_.soon();
 }
 
@@ -58,6 +54,7 @@ void MbapServer::flush() {
         output_.clear();
     }
     if (checked_ > 0) take_requests();
+    tell_progress();
 }
 
 }  // namespace coilgate::listeners

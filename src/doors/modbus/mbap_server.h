@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "doors/modbus/reply_order.h"
 #include "doors/modbus/server.h"
 #include "modbus/framing.h"
 
@@ -18,7 +19,7 @@ public:
 
     bool received(Bytes bytes) override;
     void drained() override { turn_.soon(); }
-    bool busy() const override { return under_way_ > 0 || !output_.empty(); }
+    bool busy() const override { return under_way_.size() > 0 || !output_.empty() || turn_.running(); }
 
 private:
     /// When the input up to `end` arrived. A request's deadline runs from then, however long it waits here.
@@ -28,15 +29,14 @@ private:
     };
 
     void take_requests();
-    void answer(std::uint16_t transaction, modbus::UnitId unit, std::uint8_t function,
-                const router::Result& result);
+    void answer(ReplyOrder::Serial serial, const router::Result& result);
     void flush();
 
     modbus::Buffer input_;
     std::size_t checked_ = 0;  // the input up to here is whole frames
     std::vector<Arrival> arrivals_;
     modbus::Buffer output_;
-    std::size_t under_way_ = 0;
+    ReplyOrder under_way_;
     Timer turn_;
 };
 

@@ -1,6 +1,8 @@
 // The device's side of one connection or line.
 #pragma once
 
+#include <functional>
+
 #include "base/clock.h"
 #include "config/model.h"
 #include "io/pipe.h"
@@ -16,39 +18,41 @@ struct Context {
     io::Pipe& pipe;
 };
 
+/// For a session. `settings` must outlive it.
+std::function<router::Terms()> terms_of(const config::Listener& settings);
+
+router::Request request_of(const config::Listener& settings, modbus::UnitId unit, const modbus::Pdu& pdu,
+                           TimePoint arrived);
+
+/// A master that addresses a broadcast expects no reply. One whose unit ID is mapped to it does.
+bool goes_unanswered(const config::Listener& settings, modbus::UnitId unit, const router::Result& result);
+
 /// Destroying it drops the requests that have not been sent.
 class Server : Pinned {
 public:
+    /// A script ends its stream right behind its request. A master that does so later than this has given up.
+    static constexpr Duration prompt_end = 400ms;
+
     virtual ~Server() = default;
 
     /// Returns false if the bytes are not Modbus, and the connection is of no further use.
     virtual bool received(Bytes bytes) = 0;
     virtual void drained() {}
+    /// The master sends no more, but may still listen. `progressed` is called whenever busy() may have become
+    /// false, and must not destroy the server.
+    virtual void input_ended(std::function<void()> progressed);
     /// Whether the master is owed a reply.
     virtual bool busy() const = 0;
     /// How many requests have come.
     std::uint64_t requests() const { return requests_; }
 
 protected:
-    Server(const Context& context, rules::Caller caller)
-        : context_(context),
-          name_(caller.to_string()),
-          session_(context.router, std::move(caller), [&settings = context.settings] {
-              return router::Terms{settings.policy, router::Target{router::Target::units, settings.link}};
-          }) {}
+    Server(const Context& context, rules::Caller caller);
 
     router::Session::Ticket submit(modbus::UnitId unit, const modbus::Pdu& pdu, TimePoint arrived,
-                                   router::Callback callback) {
-        ++requests_;
-        const config::Listener& settings = context_.settings;
-        // The end of the stream may be waiting right behind the request, which then expires unsent.
-        const bool gone = !modbus::is_read(pdu.function()) && context_.pipe.hung_up();
-        return session_.submit({{router::Target::units, settings.link},
-                                unit,
-                                pdu,
-                                gone ? arrived : arrived + settings.deadline,
-                                settings.policy},
-                               std::move(callback));
+                                   router::Callback callback);
+    void tell_progress() const {
+        if (progressed_) progressed_();
     }
 
     Context context_;
@@ -57,6 +61,7 @@ protected:
 
 private:
     std::uint64_t requests_ = 0;
+    std::function<void()> progressed_;  // once the input has ended
 };
 
 }  // namespace coilgate::listeners

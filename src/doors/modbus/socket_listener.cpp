@@ -89,11 +89,13 @@ private:
               last_request_(listener.loop_.now()),
               stream_(listener.loop_, std::move(socket), listener.tls_ ? &*listener.tls_ : nullptr,
                       io::Stream::End::graceful, *this),
-              timer_(listener.loop_, [this] { on_timer(); }) {
+              timer_(listener.loop_, [this] { on_timer(); }),
+              end_timer_(listener.loop_, [this] { end_if_answered(); }) {
             timer_.start(handshake_time);
         }
 
         bool busy() const { return server_ && server_->busy(); }
+        bool has_ended_input() const { return input_ended_; }
         TimePoint last_request() const { return last_request_; }
 
         void watch_idleness() {
@@ -138,6 +140,18 @@ private:
 
         void drained() override { server_->drained(); }
 
+        bool input_ended() override {
+            input_ended_ = true;
+            server_->input_ended([this] { end_timer_.soon(); });
+            return is_owed_more();
+        }
+
+        bool is_owed_more() const { return busy() || stream_.congested(); }
+
+        void end_if_answered() {
+            if (!is_owed_more()) drop(log::Level::verbose, "the other end closed the connection");
+        }
+
         void closed(int error, const std::string& reason) override {
             drop(error == EPROTO ? log::Level::warning : log::Level::verbose, reason);
         }
@@ -154,6 +168,8 @@ private:
         TimePoint last_request_;
         io::Stream stream_;
         Timer timer_;
+        Timer end_timer_;
+        bool input_ended_ = false;
         std::unique_ptr<Server> server_;
     };
 
@@ -163,6 +179,12 @@ private:
 
     bool make_room() {
         if (masters_.size() < settings_.max_clients) return true;
+        // It may well have closed for good, and be the very master that is connecting again.
+        if (const auto ended = std::ranges::find_if(masters_, &Master::has_ended_input);
+            ended != masters_.end()) {
+            ended->drop(log::Level::verbose, "max_clients is reached, and it had stopped sending");
+            return true;
+        }
         Master& idlest = *std::ranges::min_element(masters_, {}, &Master::last_request);
         if (idlest.busy() || loop_.now() - idlest.last_request() < dispensable_after) return false;
         idlest.drop(log::Level::warning, "max_clients is reached, and it was idle longest");

@@ -30,7 +30,7 @@
  *   requests_per_second: number, exception_codes: Record<string, number>, recent_frames: Frame[]}} Unit
  * @typedef {{name: string, transport: string, links: string[], last_error: string, slaves: Unit[],
  *   connection_stats: Record<'total_requests' | 'total_responses' | 'connection_drop_count', number>}} Line
- * @typedef {{name: string, type: string, running: boolean, listener: string, clients: number,
+ * @typedef {{name: string, type: string, running: boolean, listener: string, clients: number, ignored?: number,
  *   error: string}} Master
  * @typedef {{timestamp_ms: number, origin: string, target: string, request: string, reason: string}} Refusal
  * @typedef {{now_ms: number, uptime_s: number, enabled: boolean, diagnostics_enabled: boolean,

@@ -162,7 +162,7 @@ TEST(Errors, Values) {
         {"c rule\no ip 127.0.0.1/33", 2, "from 0 to 32"},
         {"c rule\no address 65536", 2, "from 0 to 65535"},
         {"c rule\no register_address 0", 2, "there is no register 0"},
-        {"c rule\no value 70000", 2, "from 0 to 65535"},
+        {"c rule\no value 4294967296", 2, "from 0 to 4294967295"},
         {"c rule\no max_rate 10", 2, "not a rate"},
         {"c rule\no max_rate 0/s", 2, "from 1 to 100000"},
     });

@@ -25,6 +25,9 @@ struct FarEnd {
     std::uint64_t place = 0;
     bool congested = false;
     bool reading = true;
+    bool hung_up = false;
+    bool was_reset = false;
+    Duration silent_for{};
 };
 
 class FakePipe final : public io::Pipe {
@@ -46,6 +49,9 @@ public:
         return far_->held_back ? Progress::held_back : Progress::on_its_way;
     }
     std::uint64_t place() const override { return far_->place; }
+    bool hung_up() const override { return far_->hung_up; }
+    bool was_reset() const override { return far_->was_reset; }
+    Duration silent_for() const override { return far_->silent_for; }
     void set_reading(bool on) override { far_->reading = on; }
     void set_line(const modbus::LineSettings& line) override {
         far_->line = line;

@@ -86,7 +86,8 @@ export class ConnectionFields {
       if (!own.dev) found.dev = 'Give the device, such as /dev/ttyUSB0.';
       if (type === 'rtu' && own.databits !== 8) found.databits = 'RTU needs 8.';
     } else if (this.has('host')) {
-      const rival = others.find(({ master, connection: other }) => this.master && master && other.port === own.port &&
+      const rival = others.find(({ master, type: its, connection: other }) => this.master && master &&
+        other.port === own.port && its.endsWith('udp') === type.endsWith('udp') &&
         (!other.host || !own.host || other.host === own.host) &&
         (!other.interface || !own.interface || other.interface === own.interface));
       if (rival) found.port = `${rival.name} already listens on port ${own.port}.`;

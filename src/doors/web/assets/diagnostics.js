@@ -51,7 +51,8 @@ export function diagnosticsPage() {
   if (!enabled) return summary();
   const lines = [...connections].sort((a, b) => lineName(a).localeCompare(lineName(b)));
   const doors = masters.map((master) => doorCard(master.listener,
-    master.name + (isSerial(master.type) ? '' : ` · ${plural(master.clients, 'master')}`), listenerHealth(master)));
+    master.name + (isSerial(master.type) ? '' : ` · ${plural(master.clients, 'master')}`) +
+      (master.ignored ? ` · ${plural(master.ignored, 'datagram')} ignored` : ''), listenerHealth(master)));
   if (mqtt) doors.push(doorCard('MQTT', mqtt.broker, brokerHealth(mqtt)));
   for (const { name, request_count: requests } of state.diagnostics.peers) {
     doors.push(doorCard(name, `Peer · ${plural(requests, 'request')}`, peerHealth(name)));

@@ -40,6 +40,16 @@ export const spaced = (hex) => pairs(hex).join(' ').toUpperCase();
 /** @param {number[]} bytes */
 const words = (bytes) => Array.from({ length: bytes.length >> 1 }, (_, i) => bytes[2 * i] * 256 + bytes[2 * i + 1]);
 
+/**
+ * One value for each register, also where they have 32 bits.
+ * @param {number[]} bytes @param {number} count
+ */
+function registers(bytes, count) {
+  const all = words(bytes);
+  if (all.length !== 2 * count) return all;
+  return Array.from({ length: count }, (_, i) => all[2 * i] * 65536 + all[2 * i + 1]);
+}
+
 /** @param {number[]} bytes @param {number} length */
 const bits = (bytes, length) => bytes.flatMap((byte) => Array.from({ length: 8 }, (_, i) => byte >> i & 1))
   .slice(0, length);
@@ -69,7 +79,7 @@ export function describeRequest(hex) {
     case 5: return `${at}: ${{ 0: 'off', 0xFF00: 'on' }[second] ?? second}`;
     case 6: return `${at}: ${second}`;
     case 15: return `${at}: ${list(bits(data.slice(5), second))}`;
-    case 16: return `${at}: ${list(words(data.slice(5)))}`;
+    case 16: return `${at}: ${list(registers(data.slice(5), second))}`;
     case 22: return `${at}: AND ${second}, OR ${third}`;
     case 23: return `${at}, count ${second}; writes ${fourth} at ${third}: ${list(words(data.slice(9)))}`;
     default: return name;
@@ -82,7 +92,8 @@ export function describeReply({ request, response, success, error }) {
   if (!success) return error || 'No reply';
   if (!response) return 'Sent, and no reply is due';
   const [code, ...data] = bytesOf(response);
-  if (code === 1 || code === 2) return list(bits(data.slice(1), words(bytesOf(request).slice(1))[1]));
-  if (code === 3 || code === 4 || code === 23) return list(words(data.slice(1)));
+  const count = words(bytesOf(request).slice(1))[1];
+  if (code === 1 || code === 2) return list(bits(data.slice(1), count));
+  if (code === 3 || code === 4 || code === 23) return list(registers(data.slice(1), count));
   return [5, 6, 15, 16, 22].includes(code) ? 'Confirmed' : plural(data.length, 'byte');
 }

@@ -35,8 +35,8 @@ export function decode(registers, type, order) {
   return String(type.read(bytes));
 }
 
-/** @param {number} word */
-export const hex = (word) => `0x${word.toString(16).toUpperCase().padStart(4, '0')}`;
+/** @param {number} value @param {number} digits */
+export const hex = (value, digits) => `0x${value.toString(16).toUpperCase().padStart(digits, '0')}`;
 
 /** @param {number} word */
 export const binary = (word) => word.toString(2).padStart(16, '0').replace(/.{4}(?=.)/g, '$& ');

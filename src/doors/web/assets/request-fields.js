@@ -5,10 +5,10 @@ import { FUNCTIONS } from './pdu.js';
 /**
  * @typedef {import('./form.js').Form} Form
  * @typedef {{link?: string, unit: number, function: number, address: number, count?: number,
- *   values?: number[]}} ModbusRequest
+ *   values?: number[], wide?: boolean}} ModbusRequest
  */
 
-export const FIRST_VALUES = { link: '', unit: '1', function: '3', address: '0', count: '1', values: '' };
+export const FIRST_VALUES = { link: '', unit: '1', function: '3', address: '0', count: '1', values: '', wide: '' };
 
 /**
  * The most that each function takes at once.
@@ -37,7 +37,8 @@ export function readRequest(form) {
     return value ?? 0;
   };
   const code = Number(form.text('function'));
-  const limit = LIMITS[code];
+  const wide = code === 16 && form.text('wide') !== '';
+  const limit = wide ? 61 : LIMITS[code];
   /** @type {ModbusRequest} */
   const request = {
     link: form.text('link') || undefined,
@@ -46,7 +47,8 @@ export function readRequest(form) {
     address: checked('address', numberOf(form.text('address'), 65535), 'From 0 to 65535.'),
   };
   if (isWrite(form)) {
-    const most = isBits(code) ? 1 : 65535;
+    const most = isBits(code) ? 1 : wide ? 0xFFFFFFFF : 65535;
+    if (wide) request.wide = true;
     request.values = form.text('values').split(/[\s,]+/)
       .map((text) => checked('values', numberOf(text, most), `Whole numbers from 0 to ${most}.`));
     if (request.values.length > limit) checked('values', null, `This function takes at most ${limit}.`);
@@ -72,5 +74,7 @@ export function requestFields(form, links, writes) {
     isWrite(form)
       ? form.input('values', 'Values', { hint: LIMITS[form.text('function')] > 1 ? 'With commas between' : '' })
       : form.input('count', 'Count', { numeric: true }),
+    form.text('function') === '16' && form.select('wide', 'Registers', [['', '16 bits'], ['yes', '32 bits']],
+      { hint: '32 needs quirk wide_registers' }),
   ];
 }

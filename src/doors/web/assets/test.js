@@ -12,7 +12,7 @@ import { redraw, routing, state } from './store.js';
 import { banner, empty, heading, table } from './widgets.js';
 
 /** @typedef {import('./request-fields.js').ModbusRequest} ModbusRequest */
-/** @typedef {{ok: boolean, values?: number[], error?: string, detail?: string}} Reply */
+/** @typedef {{ok: boolean, values?: number[], wide?: boolean, error?: string, detail?: string}} Reply */
 
 const form = new Form('test', { ...FIRST_VALUES, count: '4' });
 let busy = false;
@@ -57,9 +57,12 @@ function submit() {
   ]));
 }
 
-/** @param {number} address @param {number[]} values */
-function registersView(address, values) {
-  const rest = values.slice(first);
+/** @param {number} address @param {number[]} values @param {boolean} wide whether each has 32 bits */
+function registersView(address, values, wide = false) {
+  /** @param {number} value */
+  const wordsOf = (value) => wide ? [value >>> 16, value & 0xFFFF] : [value];
+  const rest = values.slice(first).flatMap(wordsOf);
+  const types = TYPES.filter(({ words }) => !wide || words > 1);
   /** @param {number} index */
   const choose = (index) => h('label', null, h('input', {
     type: 'radio', name: 'first', checked: index === first,
@@ -69,15 +72,16 @@ function registersView(address, values) {
     },
   }), address + index);
   return [
-    table(['Address', 'Value', 'Signed', 'Hex', 'Text', 'Bits'], values.map((word, index) => h('tr', null,
-      [choose(index), word, word << 16 >> 16, hex(word), ascii(word), binary(word)]
+    table(['Address', 'Value', 'Signed', 'Hex', 'Text', 'Bits'], values.map((value, index) => h('tr', null,
+      [choose(index), value, wide ? value | 0 : value << 16 >> 16, hex(value, wide ? 8 : 4),
+        wordsOf(value).map(ascii).join(''), wordsOf(value).map(binary).join(' ')]
         .map((cell) => h('td', null, cell)))),
     { class: 'table card numbers registers' }),
     h('h3', null, `From address ${address + first}, in each type and word order`),
-    table(['Type', ...ORDERS.map(({ name, note }) => `${name}\n${note}`)], TYPES.map((type) => h('tr', null,
+    table(['Type', ...ORDERS.map(({ name, note }) => `${name}\n${note}`)], types.map((type) => h('tr', null,
       h('th', { scope: 'row' }, type.name),
       rest.length < type.words
-        ? h('td.soft', { colspan: ORDERS.length }, `needs ${type.words} registers`)
+        ? h('td.soft', { colspan: ORDERS.length }, `needs ${wide ? type.words / 2 : type.words} registers`)
         : ORDERS.map((order) => h('td', null, decode(rest, type, order))))),
     { class: 'table card numbers types', tabindex: 0 }),
   ];
@@ -103,7 +107,10 @@ function resultView({ request, reply, time, ms }) {
   }
   return [
     h('div.answer', { role: 'status' }, banner('good', request.values ? 'Written' : 'Answered', what)),
-    reply.values && (isBits(request.function) ? bitsView : registersView)(request.address, reply.values),
+    reply.wide && h('p.soft', null, 'These registers have 32 bits each.'),
+    reply.values && (isBits(request.function)
+      ? bitsView(request.address, reply.values)
+      : registersView(request.address, reply.values, reply.wide)),
   ];
 }
 

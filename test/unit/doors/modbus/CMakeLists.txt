@@ -1,1 +1,1 @@
-coilgate_test(listeners SOURCES servers_test.cpp USES coilgate_listeners)
+coilgate_test(listeners SOURCES datagram_server_test.cpp servers_test.cpp stream_end_test.cpp USES coilgate_listeners)

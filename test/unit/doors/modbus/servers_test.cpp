@@ -61,6 +61,26 @@ TEST_F(Servers, MasterThatDoesNotReadIsNotReadFrom) {
     EXPECT_TRUE(far->reading);
 }
 
+TEST_F(Servers, RepliesUnderOneIdKeepTheirOrderAndHoldUpNoOther) {
+    const auto frames = [](std::initializer_list<std::pair<std::uint16_t, modbus::Pdu>> all) {
+        Buffer bytes;
+        for (const auto& [id, pdu] : all) append_mbap(bytes, id, UnitId{1}, pdu);
+        return bytes;
+    };
+    auto server = serve<listeners::MbapServer>(config::Transport::tcp);
+    ask(1, read(9));
+    link().reply(value(9));
+    server.received(frames({{7, read(1)}, {7, read(9)}, {8, read(9)}, {7, read(2)}, {7, read(9)}}));
+    clock.advance();
+    link().reply(value(1));
+    clock.advance();
+    link().reply(value(2));
+    clock.advance();
+    EXPECT_EQ(far->sent, (std::vector{frames({{8, value(9)}}), frames({{7, value(1)}, {7, value(9)}}),
+                                      frames({{7, value(2)}, {7, value(9)}})}));
+    EXPECT_FALSE(server.busy());
+}
+
 TEST_F(Servers, SerialReplyWaitsForTheSilence) {
     auto server = serve<listeners::BusServer>(config::Transport::rtu);
     server.received(rtu(1, read(0)));
