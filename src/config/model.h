@@ -75,6 +75,8 @@ struct Connection : Port {
     std::string registration;  ///< bytes, not text
     std::string heartbeat;     ///< bytes, not text
 
+    /// As a port's. Where the device dials in, also its registration, since that tells it from the others.
+    std::string address() const;
     bool operator==(const Connection&) const = default;
 };
 

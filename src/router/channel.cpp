@@ -42,6 +42,7 @@ void Channel::open() {
     if (const auto address = IpAddress::parse(settings_.host)) addresses_.push_back(*address);
     has_host_name_ = has_host(settings_.type) && addresses_.empty();
     moved_ = false;
+    caller_.reset();
     if (!settings_.enabled && settings_.host.empty()) return;
     link_ = context_.network.open(settings_, *this);
     if (!queue_.empty() || !checks_.empty()) link_->wake();
@@ -251,6 +252,7 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     std::erase(flights_, &leader);
     if (moved_) move_timer_.soon();
     --device.flights;
+    if (result.failure == Failure::none && !result.broadcast) ++replies_;
     if (context_.diagnostics.enabled)
         stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at(), now);
     if (aftermath.late_reply) hold(leader, now);

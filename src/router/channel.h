@@ -71,6 +71,8 @@ public:
     std::span<const IpAddress> addresses() const { return addresses_; }
     /// Also those that its host name has had before. Empty if its host is no name.
     std::span<const IpAddress> addresses_ever() const { return context_.hosts.ever_had(settings_.host); }
+    /// Where its device has dialled in from, while that is connected.
+    const std::optional<IpAddress>& caller() const { return caller_; }
     bool has_host_name() const { return has_host_name_; }
     bool has_writes() const { return all_writes_.open > 0; }
     ConnectionStats& stats() const { return *stats_; }
@@ -90,6 +92,8 @@ public:
     void finish(Exchange& exchange, const Result& result, Aftermath aftermath) override;
     void unreachable(int error, const std::string& reason) override;
     void located(std::span<const IpAddress> addresses) override;
+    void dialled_in(const std::optional<IpAddress>& from) override;
+    std::uint64_t replies() const override { return replies_; }
 
 private:
     struct Writes {
@@ -134,6 +138,8 @@ private:
     config::Link settings_;
     std::shared_ptr<ConnectionStats> stats_;
     std::vector<IpAddress> addresses_;
+    std::optional<IpAddress> caller_;
+    std::uint64_t replies_ = 0;
     bool has_host_name_ = false;
     bool moved_ = false;  // the link may still be connected to an address that its name has lost
     /// The version of the links' hosts that the queue has passed the rules with.

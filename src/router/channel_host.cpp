@@ -1,4 +1,4 @@
-// The part of a channel that follows its host name.
+// The part of a channel that follows its host name, or the device that dials in.
 #include <algorithm>
 
 #include "router/channel.h"
@@ -36,6 +36,20 @@ void Channel::located(std::span<const IpAddress> addresses) {
     context_.hosts.located(settings_.host, addresses_);
     judged_hosts_ = context_.hosts.version();
     turn_away([&](const Attempt& attempt) { return context_.dispatcher.objection(attempt); });
+}
+
+void Channel::dialled_in(const std::optional<IpAddress>& from) {
+    caller_ = from;
+    // Neither values nor failures hold beyond a connection: the next may come from a device that was
+    // replaced.
+    write_begins(modbus::broadcast_unit);
+    write_ends(modbus::broadcast_unit);
+    for (auto& [key, device] : devices_) device.health.recover();
+    if (link_) link_->wake();
+    if (!from) return;
+    stats_->last_error.clear();
+    // A deny rule may name the device's address as well as the one that the link listens on.
+    located(std::vector{addresses_.front(), *from});
 }
 
 /// What is on the wire gets its reply first, so that a write that was carried out is not reported as lost.

@@ -12,6 +12,8 @@ bool is_alias(const Route& link, const Channel* channel, const rules::Destinatio
     const auto& fixed = link.link->fixed_unit;
     if (fixed && *fixed != to.physical && to.physical != modbus::broadcast_unit) return false;
     if (link.channel.get() == channel) return true;
+    // Devices that dial in share an address and a port, and are different devices all the same.
+    if (link.link->accept || (channel != nullptr && channel->settings().accept)) return false;
     if (to.port == 0 || link.link->port != to.port) return false;
     const auto addresses = link.channel->addresses();
     if (std::ranges::find_first_of(addresses, to.addresses) != addresses.end()) return true;

@@ -38,6 +38,8 @@ public:
     /// What a request that is turned away is told.
     Result verdict() const;
 
+    /// Forgets its failures.
+    void recover();
     void answered(const modbus::Pdu& request);
     /// It shows that the far gateway is there, and nothing of its device.
     void refused_by_relay();
@@ -75,7 +77,6 @@ private:
     };
 
     bool has_failed(const modbus::Pdu& request) const;
-    void recover();
 
     State state_ = State::online;
     std::vector<Shape> answered_;

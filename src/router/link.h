@@ -5,6 +5,7 @@
 #include <cerrno>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <utility>
@@ -50,6 +51,10 @@ public:
     virtual void unreachable(int error, const std::string& reason) = 0;
     /// The link's host name has these addresses, and everything goes to the first from now on.
     virtual void located(std::span<const IpAddress> addresses) = 0;
+    /// The link's device has dialled in from there, or has gone.
+    virtual void dialled_in(const std::optional<IpAddress>& /*from*/) {}
+    /// How many exchanges have ended with a reply.
+    virtual std::uint64_t replies() const { return 0; }
 
 protected:
     ~Feed() = default;

@@ -28,7 +28,9 @@ std::shared_ptr<Channel> Routes::channel_before(const config::Link& link) const 
 }
 
 void Routes::add_link(Table& table, const config::Link& link) {
-    const auto address = IpAddress::parse(link.host);
+    // Where a link listens is no address of its device, so no request that names a host comes to it.
+    const bool dials = has_host(link.type) && !link.accept;
+    const auto address = dials ? IpAddress::parse(link.host) : std::nullopt;
     const auto [slot, is_first] = table.channels.try_emplace(link.identity);
     std::shared_ptr<Channel>& channel = slot->second;
     if (is_first) {
@@ -41,7 +43,7 @@ void Routes::add_link(Table& table, const config::Link& link) {
     const Route& route = table.by_name[link.name] = {
         .channel = channel, .link = &link, .line = link.line, .timeout = link.timeout};
     table.names[channel.get()].push_back(link.name);
-    if (!is_first || !has_host(link.type)) return;
+    if (!is_first || !dials) return;
     if (address) table.by_address[{*address, link.port}] = &route;
     if (!address) table.by_host_name.push_back(&route);
 }
