@@ -8,14 +8,9 @@ namespace {
 using modbus::LineSettings;
 using modbus::Parity;
 
-constexpr auto baudrate_choices = [] {
-    std::array<Choice, modbus::baudrates.size()> choices;
-    for (std::size_t index = 0; index < choices.size(); ++index)
-        choices[index] = {modbus::baudrates[index], index};
-    return choices;
-}();
-
-std::uint32_t baudrate(const Value& value) { return modbus::parse_baudrate(value.word()); }
+void warn_if_mistyped(LineSettings& line, const Value& value) {
+    if (const auto doubt = modbus::doubt_baudrate(line.baudrate)) value.warn(*doubt);
+}
 
 constexpr auto parities = std::to_array<Choice>({
     {"none", Parity::none},
@@ -28,8 +23,9 @@ constexpr auto parities = std::to_array<Choice>({
 
 using LineOption = Option<LineSettings>;
 constexpr std::array character_options{
-    LineOption::parsed<baudrate, &LineSettings::baudrate>("baudrate", ValueType::integer, "The line's speed")
-        .one_of(baudrate_choices)
+    LineOption::number<&LineSettings::baudrate>("baudrate", modbus::lowest_baudrate, modbus::highest_baudrate,
+                                                "The line's speed: any that the port's driver takes")
+        .then(warn_if_mistyped)
         .unit("baud")
         .only(on::serial)
         .synonyms("baud speed bitrate")

@@ -12,6 +12,7 @@
 #include <thread>
 
 #include "base/line_lock.h"
+#include "base/line_speed.h"
 #include "base/text.h"
 
 namespace coilgate::io {
@@ -19,6 +20,7 @@ namespace {
 
 using config::Rs485;
 
+/// B0 for a rate without a name.
 speed_t speed_of(std::uint32_t baudrate) {
     constexpr auto speeds = std::to_array<std::pair<std::uint32_t, speed_t>>({{110, B110},
                                                                               {300, B300},
@@ -87,8 +89,11 @@ bool Tty::set_line(const modbus::LineSettings& line) {
     constexpr std::array<tcflag_t, 4> sizes{CS5, CS6, CS7, CS8};
     termios settings{};
     if (tcgetattr(descriptor(), &settings) != 0) return failed("cannot read its settings");
-    cfsetispeed(&settings, speed_of(line.baudrate));
-    cfsetospeed(&settings, speed_of(line.baudrate));
+    const speed_t named = speed_of(line.baudrate);
+    if (named != B0) {
+        cfsetispeed(&settings, named);
+        cfsetospeed(&settings, named);
+    }
     settings.c_cflag &= ~static_cast<tcflag_t>(CSIZE | PARENB | PARODD | CSTOPB);
     settings.c_cflag |= sizes.at(line.data_bits - 5U);
     if (line.stop_bits == 2) settings.c_cflag |= CSTOPB;
@@ -99,6 +104,13 @@ bool Tty::set_line(const modbus::LineSettings& line) {
     // Debian's C library reports EINVAL when the device keeps another size or parity, having set the rest.
     if (tcsetattr(descriptor(), TCSADRAIN, &settings) != 0 && errno != EINVAL)
         return failed("cannot set " + line.to_string());
+    if (named == B0 && !set_any_speed(descriptor(), line.baudrate))
+        return failed(fmt::format("its driver refuses {} baud", line.baudrate));
+    if (const auto fault = wrong_speed(descriptor(), line.baudrate)) {
+        error = EINVAL;
+        reason = *fault;
+        return false;
+    }
     line_ = line;
     return true;
 }

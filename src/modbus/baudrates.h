@@ -1,13 +1,15 @@
 #pragma once
 
-#include <array>
-#include <string_view>
+#include <cstdint>
+#include <optional>
+#include <string>
 
 namespace coilgate::modbus {
 
-/// The rates that parse_baudrate() takes.
-inline constexpr auto baudrates = std::to_array<std::string_view>(
-    {"110", "300", "600", "1200", "2400", "4800", "9600", "19200", "38400", "57600", "115200", "230400",
-     "460800", "500000", "576000", "921600", "1000000"});
+inline constexpr std::uint32_t lowest_baudrate = 50;
+inline constexpr std::uint32_t highest_baudrate = 12'000'000;
+
+/// A warning, if the rate looks like a slip of the hand for a usual one.
+std::optional<std::string> doubt_baudrate(std::uint32_t baudrate);
 
 }  // namespace coilgate::modbus

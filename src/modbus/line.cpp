@@ -25,20 +25,21 @@ std::string LineSettings::to_string() const {
 }
 
 std::uint32_t parse_baudrate(std::string_view text) {
-    const std::uint64_t given = to_unsigned(text).value_or(0);
-    std::string hint;
-    for (const std::string_view name : baudrates) {
-        const std::uint32_t rate = parse_number(name, 1, UINT32_MAX);
-        if (name == text) return rate;
-        // Two ends of a line still understand each other when their rates differ by 2%. A zero is easily
-        // lost.
-        if ((given >= rate - rate / 50 && given <= rate + rate / 50) || given * 10 == rate) {
-            hint = fmt::format("did you mean {}?", quote(name));
-            break;
-        }
-        hint += fmt::format("{}{}", hint.empty() ? "those are " : ", ", name);
+    return parse_number(text, lowest_baudrate, highest_baudrate);
+}
+
+std::optional<std::string> doubt_baudrate(std::uint32_t baudrate) {
+    constexpr auto usual =
+        std::to_array<std::uint32_t>({300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600,
+                                      76800, 115200, 230400, 250000, 460800, 921600});
+    constexpr auto rare = std::to_array<std::uint32_t>({256000, 576000});
+    if (std::ranges::count(usual, baudrate) + std::ranges::count(rare, baudrate) > 0) return std::nullopt;
+    for (const std::uint32_t rate : usual) {
+        const bool close = baudrate >= rate - rate / 40 && baudrate <= rate + rate / 40;
+        if (close || baudrate * 10 == rate || baudrate == rate * 10)
+            return fmt::format("{} is an unusual baud rate; did you mean '{}'?", baudrate, rate);
     }
-    throw BadInput(fmt::format("{} is not a standard baud rate; {}", quote(text), hint));
+    return std::nullopt;
 }
 
 Parity parse_parity(std::string_view text) {

@@ -34,8 +34,7 @@ struct LineSettings {
     auto operator<=>(const LineSettings&) const = default;
 };
 
-/// One of the rates that Linux and libmodbus both know by name. Throws BadInput, since libmodbus would
-/// silently run any other at 9600.
+/// Any rate that some driver may take. Throws BadInput.
 std::uint32_t parse_baudrate(std::string_view text);
 
 /// none, even, odd or N, E, O, in either case. Throws BadInput.

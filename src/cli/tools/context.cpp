@@ -1,6 +1,7 @@
 #include "cli/tools/context.h"
 
 #include "base/line_lock.h"
+#include "base/line_speed.h"
 #include "base/text.h"
 
 namespace coilgate::tools {
@@ -22,6 +23,14 @@ Context::Context(const Place& place)
         fail("cannot open", fmt::format("{} as a serial line at {}", place.device, place.line.to_string()),
              error);
     }
+    // libmodbus runs a rate that it has no name for at 9600.
+    const std::uint32_t rate = place.line.baudrate;
+    if (wrong_speed(fd(), rate) && !set_any_speed(fd(), rate)) {
+        const int error = errno;
+        fail("cannot set", fmt::format("{} to {} baud", place.device, rate), error);
+    }
+    if (const auto fault = wrong_speed(fd(), rate))
+        throw std::runtime_error(fmt::format("{}: {}", printable(place.device), *fault));
     modbus_flush(get());  // what came before now was meant for someone else
 }
 

@@ -1,6 +1,9 @@
 #include "cli/tools/options.h"
 
+#include <cstdio>
+
 #include "base/ip.h"
+#include "modbus/baudrates.h"
 
 namespace coilgate::tools {
 
@@ -47,6 +50,8 @@ Place parse_place(const Arguments& arguments, std::uint16_t lowest_port, std::ui
         parse_option("parity", arguments.value("parity").value_or("none"), modbus::parse_parity),
         static_cast<std::uint8_t>(arguments.number("data-bits", 7, 8, 8)),
         static_cast<std::uint8_t>(arguments.number("stop-bits", 1, 2, 1))};
+    if (const auto doubt = modbus::doubt_baudrate(place.line.baudrate))
+        std::fprintf(stderr, "coilgate: warning: --baudrate: %s\n", doubt->c_str());
     return place;
 }
 

@@ -1,6 +1,7 @@
 // Preloaded, this gives a pseudo-terminal a UART's RTS line and RS-485 mode, and logs their use to $UART_LOG.
 // $UART_RS485 is what the board has set: the flags, and the delays before and after sending.
 // With $UART_STUCK, what is written stays in the output buffer.
+// With $UART_OF_PC, it is a 16550A with a clock for 115200 baud.
 #include <linux/serial.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
@@ -51,6 +52,10 @@ extern "C" int ioctl(int fd, unsigned long request, ...) noexcept {
         *bits = busy_looks-- > 0 ? 0 : TIOCSER_TEMT;
         note(*bits == 0 ? "busy" : "empty");
         break;
+    case TIOCGSERIAL:
+        if (std::getenv("UART_OF_PC") == nullptr) return -1;
+        *static_cast<serial_struct*>(argument) = {.type = PORT_16550A, .baud_base = 115200};
+        return 0;
     case TIOCOUTQ: *bits = std::getenv("UART_STUCK") != nullptr ? 8 : 0; return 0;
     default: return static_cast<int>(syscall(SYS_ioctl, fd, request, argument));
     }

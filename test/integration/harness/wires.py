@@ -1,7 +1,9 @@
 """Pseudo-terminals that stand in for serial lines."""
+import fcntl
 import os
 import select
 import socket
+import struct
 import tempfile
 import termios
 import tty
@@ -10,7 +12,7 @@ from typing import NamedTuple
 
 from .process import Process
 
-_BAUDRATES = {getattr(termios, f"B{rate}"): rate for rate in (1200, 2400, 4800, 9600, 19200, 38400, 115200)}
+_TCGETS2 = 0x802C542A  # on x86 and ARM: termios2, which ends with the output's rate as a plain number
 
 
 class LineSettings(NamedTuple):
@@ -42,9 +44,8 @@ class Pty:
             os.close(self._port)
 
     def line_settings(self):
-        _, _, flags, _, _, speed, _ = termios.tcgetattr(self._far)
-        return LineSettings(_BAUDRATES.get(speed), bool(flags & termios.PARODD),
-                            2 if flags & termios.CSTOPB else 1)
+        flags, speed = struct.unpack("8xI28xI", fcntl.ioctl(self._far, _TCGETS2, bytes(44)))
+        return LineSettings(speed, bool(flags & termios.PARODD), 2 if flags & termios.CSTOPB else 1)
 
     def settimeout(self, timeout):
         self._timeout = timeout

@@ -175,9 +175,8 @@ TEST(Suggestions, EverySynonymAndSlipLeadsToItsOptionAndStrangersToNone) {
 }
 
 TEST(Suggestions, NumbersAreNotCloseBySpelling) {
-    for (const char* option :
-         {"baudrate 76800", "baudrate 14400", "baudrate 900", "baudrate 250000", "baudrate fast",
-          "tls_version tlsv1.4", "type sctp", "parity mark", "share_reads 11"}) {
+    for (const char* option : {"baudrate 9", "baudrate fast", "tls_version tlsv1.4", "type sctp",
+                               "parity mark", "share_reads 11"}) {
         const std::string text = report(load_text(fmt::format("c link x\no {}", option), "f"));
         EXPECT_TRUE(text.starts_with("f:2: error") && text.find("did you mean") == std::string::npos) << text;
     }

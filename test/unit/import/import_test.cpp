@@ -61,7 +61,7 @@ TEST(Import, BadMbusdLinesAreErrors) {
               "line 4: the line is longer than 197 bytes\n"
               "line 1: port: '5o2' is not a number from 1 to 65535\n"
               "line 2: mode: '7n1' is not a mode such as 8n1 or 8e2\n");
-    EXPECT_TRUE(outcome(imported("speed = 9601")).starts_with("line 1: speed: '9601' "));
+    EXPECT_TRUE(outcome(imported("speed = 9")).starts_with("line 1: speed: '9' "));
     const std::string longest = "/" + std::string(189, 'a');
     EXPECT_NE(imported("device=" + longest).bytes.find("'" + longest + "'"), std::string::npos);
     EXPECT_TRUE(outcome(imported("config link 'a'\n")).starts_with(": this is neither"));

@@ -271,7 +271,8 @@ TEST(Line, Timing) {
 
 TEST(Line, Settings) {
     EXPECT_EQ(parse_baudrate("115200"), 115200U);
-    EXPECT_THROW(parse_baudrate("9601"), BadInput);
+    EXPECT_EQ(parse_baudrate("76800"), 76800U);
+    EXPECT_THROW(parse_baudrate("0"), BadInput);
     EXPECT_EQ(parse_parity("E"), Parity::even);
     EXPECT_EQ(parse_parity("Odd"), Parity::odd);
     EXPECT_THROW(parse_parity("mark"), BadInput);

@@ -12,6 +12,7 @@ const CHOICE_LABELS = {
   'rs485 off': 'Adapter', 'rs485 kernel': 'Driver', 'rs485 rts': 'RTS', 'rs485 rts_inverted': 'RTS inverted',
   false: 'No', true: 'Yes',
 };
+const BAUD_RATES = ['1200', '2400', '4800', '9600', '19200', '38400', '57600', '115200'];
 const TLS_PATHS = { ca_cert_path: 'CA certificate file', cert_path: 'Certificate file', key_path: 'Key file' };
 
 /** @param {import('./form.js').Form} form @param {string} path @returns {Problem[]} */
@@ -158,7 +159,7 @@ export class ConnectionFields {
         h('span.hint', null, ports.length ? 'On this machine:' : 'No serial port was found on this machine.'),
         ports.map((port) => button(port, () => form.set('connection.dev', port), { class: 'small' }))),
       fields(
-        this.select('baudrate', 'Baud rate'),
+        form.input('connection.baudrate', 'Baud rate', { numeric: true, suggestions: BAUD_RATES }),
         this.select('parity', 'Parity'),
         // The file takes fewer bits, for older files' sake, but they cannot carry Modbus.
         this.select('databits', 'Data bits', choicesOf(this.members.databits).filter((bits) => Number(bits) >= 7)),

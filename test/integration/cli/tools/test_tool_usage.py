@@ -53,7 +53,7 @@ def test_wrong_usage_sends_nothing(scripted_device, line, message):
 
 @pytest.mark.parametrize("line, message", [
     ("read --device tty --unit 0", "broadcast"),
-    ("read --device tty --baudrate 9601", "not a standard baud rate"),
+    ("read --device tty --baudrate 9", "from 50 to 12000000"),
     ("scan --device tty --unit 0-5", "from 1 to 255"),
     ("simulate --device tty --fault close", "no connection to close"),
     ("simulate --port 70000", "--port"),

@@ -240,7 +240,7 @@ TEST(Routing, EachProblemHasItsPath) {
     EXPECT_EQ(posted("",
                      "{`enabled`:1,`enabled`:true,`mapings`:[],`mappings`:["
                      "{`connection`:{`host`:`a`,`port`:70000},`unit_ids`:[1,{`logical`:1},256,`2`]},"
-                     "{`connection`:{`dev`:`/a`,`baudrate`:9601,`port`:1}},"
+                     "{`connection`:{`dev`:`/a`,`baudrate`:9,`port`:1}},"
                      "{`master`:true,`connection`:{`fingerprint`:`ab`}},7,{`connection`:{}}],"
                      "`logical_id_failover_mappings`:[{`primary`:1,`failover`:1},{`primary`:9}]}"),
               "enabled: this member is given twice\n"
@@ -259,7 +259,7 @@ TEST(Routing, EachProblemHasItsPath) {
               "logical_id_failover_mappings[1].primary: no unit has the logical ID 9\n"
               "logical_id_failover_mappings[1].failover: a value is required\n"
               "mappings[0].connection.port: '70000' is not a whole number from 1 to 65535\n"
-              "mappings[1].connection.baudrate: '9601' is not a standard baud rate; did you mean '9600'?\n");
+              "mappings[1].connection.baudrate: '9' is not a whole number from 50 to 12000000\n");
     EXPECT_EQ(posted("",
                      "{`mappings`:[{`master`:true,`connection`:{}},{`master`:true,`connection`:{`port`:502},"
                      "`link`:`x`}]}"),
