@@ -35,6 +35,7 @@ void Gateway::configure(const config::Config& config, const std::function<void()
     for (const auto& listener : listeners_) {
         if (!is_kept(listener)) leaving.emplace_back(listener.get())->stop_accepting();
     }
+    reception_.keep_only(config.links);
     Listeners added;
     std::vector<std::function<void()>> changes;
     std::function<void()> change_bacnet;
@@ -52,12 +53,17 @@ void Gateway::configure(const config::Config& config, const std::function<void()
                 added.push_back(open(loop_, router_, settings));
             }
         }
+        for (const config::Link& link : config.links) {
+            culprit = link.name;
+            if (link.accept) reception_.listen(link);
+        }
         culprit.clear();
         change_peers = peers_.prepare(config);
         change_bacnet = bacnet_.prepare(config);
         last_step();
     } catch (const std::runtime_error& error) {
         added.clear();
+        reception_.roll_back();
         for (Listener* listener : leaving) listener->accept_again();
         if (culprit.empty()) throw;
         throw web::ListenerFailure(culprit, error.what());
@@ -73,6 +79,7 @@ void Gateway::configure(const config::Config& config, const std::function<void()
     }
     listeners_ = std::move(added);
     sweep();
+    reception_.commit();
     router_.configure(config);
     mqtt_.client().set_config_path(config.path);
     mqtt_.configure(config.mqtt);

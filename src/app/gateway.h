@@ -23,7 +23,7 @@ public:
 
     explicit Gateway(io::Loop& loop);
 
-    /// All or nothing: throws std::runtime_error if a listener cannot be opened, and then nothing has
+    /// All or nothing: throws std::runtime_error if a port cannot be opened, and then nothing has
     /// changed.
     /// `last_step` may throw too, and runs when nothing else can fail any more.
     void configure(const config::Config& config, const std::function<void()>& last_step);
@@ -52,7 +52,8 @@ private:
     io::Loop& loop_;
     io::Resolver resolver_{loop_};
     peers::BrokerRelay relay_{loop_};
-    links::Network network_{loop_, resolver_, relay_.hub()};
+    io::Reception reception_{loop_};
+    links::Network network_{loop_, resolver_, relay_.hub(), reception_};
     router::Router router_{loop_, network_};
     mqtt::Door mqtt_{loop_, resolver_, router_};
     peers::Peers peers_{loop_, relay_, mqtt_.client(), router_};

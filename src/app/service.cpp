@@ -27,6 +27,9 @@ void log_summary(const config::Config& config) {
                    listener.traits().datagrams ? "UDP " : "",
                    everywhere ? fmt::format("port {}", listener.port) : listener.address());
     }
+    for (const config::Link& link : config.links) {
+        if (link.accept) log::write(Level::info, "link {} is on {}", link.name, link.address());
+    }
     if (!config.mqtt && !config.http && !config.bacnet && config.listeners.empty())
         log::write(Level::warning, "{} has no mqtt section and no listener, so no request can come",
                    config.path);

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "config/file.h"
+#include "config/link_check.h"
 #include "config/sections.h"
 
 namespace coilgate::config {
@@ -43,6 +44,7 @@ public:
         for (const auto& http : draft_.http) add_http(http);
         for (const auto& link : draft_.links) add_link(link);
         for (const auto& listener : draft_.listeners) add_listener(listener);
+        check_dial_in_ports(draft_, config_, problems_);
         for (const auto& units : draft_.units) add_units(units);
         for (Unit& unit : config_.units) check_failover(unit);
         add_switched_off(draft_, config_);
@@ -100,7 +102,10 @@ private:
                   named->second->section->line);
         if (!drafted.enabled || !drafted.intact) return;
         const Link& first = *owners_.emplace(link.identity, &link).first->second;
-        if (shared_part(first) != shared_part(link)) {
+        if (const char* option = differing_option(first, link)) {
+            error(drafted.section, option, "{} and {} share {}, so both need the same {}", quote(first.name),
+                  quote(link.name), printable(link.identity), option);
+        } else if (shared_part(first) != shared_part(link)) {
             error(drafted.section, "",
                   "{} and {} share {}, so their type, TLS, RS-485, echo, delay and pool options must agree",
                   quote(first.name), quote(link.name), printable(link.identity));

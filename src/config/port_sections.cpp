@@ -1,5 +1,6 @@
 // The `link`, `serial_gateway` and `listener` sections, each of which opens a port.
 #include "config/file.h"
+#include "config/link_check.h"
 #include "config/sections.h"
 
 namespace coilgate::config {
@@ -109,7 +110,8 @@ constexpr std::array exchange_options{
         .one_of(quirk_choices)
         .list()
         .synonyms("quirks")
-        .see("devices.md"),
+        .see("devices.md")
+        .in_routing(),
 };
 
 static_assert(most_in_flight_to_peer == 32, "the help of max_in_flight says so");
@@ -127,22 +129,27 @@ constexpr std::array connection_options{
         .advanced(),
     LinkOption::time<&Link::idle_timeout>(
         "idle_timeout", 0, "Closes a connection that has been unused for this long; 0 for never")
-        .only(on::streams),
+        .only(on::streams)
+        .in_routing(),
     LinkOption::flag<&Link::accept>("accept",
                                     "The device dials in, and `host` and `port` are where to listen")
         .only(on::accepting)
-        .synonyms("listen server_mode dial_in"),
+        .synonyms("listen server_mode dial_in")
+        .see("devices.md#devices-that-dial-in")
+        .in_routing(),
     LinkOption::text<marker, &Link::registration>(
         "registration",
         "What a device that dials in sends first, as text or `hex:...`. It is no authentication")
         .longest(longest_marker)
         .only(on::accepting)
-        .advanced(),
+        .advanced()
+        .in_routing(),
     LinkOption::text<marker, &Link::heartbeat>(
         "heartbeat", "Bytes that the device sends between frames, as text or `hex:...`")
         .longest(longest_marker)
         .only(on::hosts)
-        .advanced(),
+        .advanced()
+        .in_routing(),
 };
 
 std::string gateway_id(const Value& value) {
@@ -197,7 +204,8 @@ constexpr std::array listener_options{
     ListenerOption::time<&Listener::idle_timeout>(
         "idle_timeout", 0, "Closes a connection that has sent no request for this long; 0 for never")
         .only(on::hosts)
-        .advanced(),
+        .advanced()
+        .in_routing(),
     ListenerOption::time<&Listener::retry_window>(
         "retry_window", 0, "For how long after its answer a write is known when it comes again")
         .only(on_datagrams)
@@ -288,6 +296,7 @@ void read_link(SectionReader& reader, Draft& draft) {
     const bool enabled = reader.finish();
     if (reader.intact() && enabled) {
         check_port(reader, link, link.line);
+        settle_link_options(reader, link);
         if (link.traits().relays && link.quirks != modbus::Quirks{} &&
             link.quirks != modbus::Quirks{modbus::Quirk::wide_registers})
             reader.error("quirk",
@@ -296,7 +305,8 @@ void read_link(SectionReader& reader, Draft& draft) {
             reader.error("max_in_flight",
                          fmt::format("max_in_flight: a peer takes at most {}", most_in_flight_to_peer));
         }
-        if (const auto address = IpAddress::parse(link.host); address && address->is_unspecified()) {
+        if (const auto address = IpAddress::parse(link.host);
+            address && address->is_unspecified() && !link.accept) {
             reader.error("host", fmt::format("{} is not the address of a device", link.host));
         }
     }
@@ -315,6 +325,7 @@ void read_serial_gateway(SectionReader& reader, Draft& draft) {
         if (link.name.empty()) reader.require("id");
         reader.check_required();
         check_data_bits(reader, link.line);
+        settle_link_options(reader, link);
     }
     add_link(reader, draft, std::move(link), enabled);
 }

@@ -119,6 +119,12 @@ Descriptor accept_from(int listener, IpAddress& peer) {
     return socket;
 }
 
+bool is_own_address(const IpAddress& address) {
+    const Descriptor probe = new_socket(address);
+    const SocketAddress local = to_socket_address({address, 0});
+    return probe && bind(probe.get(), &local.any, sizeof local) == 0;
+}
+
 bool is_readable(int descriptor) {
     pollfd watched{descriptor, POLLIN, 0};
     return poll(&watched, 1, 0) > 0;

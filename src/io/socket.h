@@ -27,6 +27,9 @@ Descriptor accept_from(int listener, IpAddress& peer);
 /// Turns off Nagle's algorithm, and has the kernel find a peer that has vanished within about 90 s.
 void tune(int socket);
 
+/// Whether a connection to that address would stay within this machine.
+bool is_own_address(const IpAddress& address);
+
 bool is_readable(int descriptor);
 
 /// This machine's.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "io/pipe.h"
+#include "io/reception.h"
 #include "io/resolver.h"
 #include "router/link.h"
 
@@ -16,14 +17,16 @@ struct Surroundings {
     io::Loop& loop;
     io::Resolver& resolver;
     peers::Hub& hub;
+    io::Reception& reception;
 };
 
-/// Connects to the link's host and port, and tells `feed` of the host's addresses.
+/// Connects to the link's host and port, or waits there for its device, and tells `feed` of the addresses.
 io::Opener host_opener(const Surroundings& around, const config::Link& link, router::Feed& feed);
 
 class Network final : public router::Network {
 public:
-    Network(io::Loop& loop, io::Resolver& resolver, peers::Hub& hub) : around_{loop, resolver, hub} {}
+    Network(io::Loop& loop, io::Resolver& resolver, peers::Hub& hub, io::Reception& reception)
+        : around_{loop, resolver, hub, reception} {}
 
     std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override;
     std::shared_ptr<void> resolve(const std::string& name, std::uint16_t port, const Freshness& freshness,

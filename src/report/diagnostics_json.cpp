@@ -96,7 +96,13 @@ private:
              is_peer ? "peer" : "direct", name_of(each.transport));
         for (const std::string& link : status_.router.routes().names(each.channel))
             item("{}", json_string(link));
-        put(R"(],"last_error":{},"connection_stats":{{"total_requests":{},"total_responses":{},"connection_drop_count":{}}},"slaves":[)",
+        put("]");
+        if (each.channel != nullptr && each.channel->settings().accept) {
+            const auto& from = each.channel->caller();
+            put(R"(,"dial_in":{{"connected":{},"from":{}}})", from.has_value(),
+                from ? json_string(from->to_string()) : "null");
+        }
+        put(R"(,"last_error":{},"connection_stats":{{"total_requests":{},"total_responses":{},"connection_drop_count":{}}},"slaves":[)",
             json_string(each.last_error), each.requests, each.responses, each.drops);
         for (const auto& [key, stats] : each.units) unit(key, *stats, state_of(each, key, *stats), is_peer);
         put("]}}");

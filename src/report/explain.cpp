@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/text.h"
+#include "config/dial_in.h"
 #include "modbus/request.h"
 #include "payload/payload.h"
 #include "router/gate.h"
@@ -187,6 +188,9 @@ Explanation explain(const Inquiry& inquiry, const config::Config& config, const 
     const auto barred = [&](const Route& route) {
         if (!route.link->enabled) return ", which is switched off";
         if (too_narrow(route)) return ", which lacks quirk 'wide_registers'";
+        const auto listens = [&](const config::Link& link) { return config::listens_at(link, *named); };
+        if (named && std::ranges::any_of(config.links, listens))
+            return ", which is not dialled, since devices dial in there; name the link instead";
         return !asked.caller.peer.empty() && route.link->traits().relays
                    ? ", which a request from a peer does not take"
                    : "";

@@ -59,6 +59,12 @@ std::string describe(const Json& all, long long wall_time) {
             fmt::format("Peer {}: {}, requests: {}\n", text(each.at("name")),
                         each.at("connected") ? "connected" : "not connected", text(each.at("request_count")));
     }
+    for (const Json& each : all.at("connections")) {
+        if (!each.contains("dial_in")) continue;
+        const Json& from = each.at("dial_in").at("from");
+        result += fmt::format("Device on {}: {}\n", text(each.at("name")),
+                              from.is_null() ? "not connected" : "connected from " + text(from));
+    }
     std::vector<Row> rows{{"CONNECTION", "UNIT", "PHYSICAL", "STATE", "REQUESTS", "ERRORS", "CACHED",
                            "AVG MS", "LAST SUCCESS", "LAST ERROR"}};
     for (const Json& connection : all.at("connections")) {

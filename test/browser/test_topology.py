@@ -3,8 +3,9 @@ import pytest
 from selenium.webdriver.common.keys import Keys
 
 from harness import pdus
+from harness.logger import Logger
 from harness.peers import Site
-from harness.ports import accepts
+from harness.ports import accepts, free_port
 from harness.uci import rule, section, unit
 from harness.waiting import wait_for
 
@@ -34,6 +35,34 @@ def test_add_a_serial_link(site, listener, scripted_device):
     page.expect("[aria-label=bus]", "19200 8N2")
     master = listener.connect()
     wait_for(lambda: master.ask(2, READ) == pdus.registers(200), "an answer within the default timeout")
+
+
+def test_add_a_link_whose_device_dials_in(site, own, listener):
+    port = free_port()
+    page = site()
+    page.click("Add link")
+    page.fill({"Name": "well", "Device dials in": "Yes", "Listen on": "127.0.0.1", "Port": port,
+               "Registration": "<b>W1", "Add IDs": 7})
+    page.click("unit_id")
+    page.save()
+    assert "quirk 'unit_id'" in page.config
+    page.expect("[aria-label=well]", "(dial-in <b>W1)")
+    page.expect("main", "no device has dialled in")
+    own(Logger(port, b"<b>W1", source="127.0.0.7"))
+    page.expect("[aria-label=well]", "dialled in from 127.0.0.7")
+    page.go("Diagnostics")
+    page.expect("[aria-label=well]", "dialled in from 127.0.0.7")
+
+
+def test_saving_keeps_quirks_and_markers(site):
+    page = site(section("link", "well", accept=1, host="127.0.0.1", port=free_port(), heartbeat="hex:00 FF",
+                        registration="W1", quirk=["unit_id", "wide_registers"]),
+                section("link", "meter", host="127.0.0.1", port=free_port(), idle_timeout=5000))
+    before = page.config
+    for name in ("well", "meter"):
+        page.click(f"Edit {name}")
+        page.save()
+    assert page.config == before
 
 
 def test_add_a_listener_that_passes_through(site, make_listener, device):

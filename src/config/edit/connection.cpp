@@ -118,6 +118,11 @@ bool same_address(const Mapping& mapping, const Field& connection, const std::st
         return device == shown(mapping.block->get("device").value_or("")) ||
                config::locate(device, file_path) == port.device;
     }
+    // Devices that dial in share a port.
+    if (const Field registration = connection["registration"];
+        registration.present() &&
+        registration.peek() != shown(mapping.block->get("registration").value_or("")))
+        return false;
     const Field number = connection["port"];
     return (number.given() ? to_unsigned(number.peek()) == port.port
                            : port.port == port.traits().default_port) &&

@@ -88,7 +88,7 @@ Edited Editor::finish() {
             }
         }
         for (const config::Section& section : sections) {
-            if (section.type == "listener")
+            if (section.type == "listener" || section.type == "link")
                 edited.listener_paths[section.name] =
                     locate({true, section.line_of("port")}, sections, blocks).path;
         }

@@ -2,7 +2,7 @@
 
 /**
  * @typedef {{host?: string, port?: number, interface?: string | null, dev?: string, fingerprint?: string,
- *   baudrate?: number,
+ *   baudrate?: number, accept?: boolean | null, registration?: string | null,
  *   parity?: string, databits?: number, stopbits?: number, rs485?: string | null, local_echo?: boolean | null,
  *   ca_cert_path?: string | null, cert_path?: string | null, key_path?: string | null}} Connection
  * @typedef {number | {logical: number, physical?: number, timeout?: number, min_request_interval?: number}} UnitId
@@ -29,6 +29,7 @@
  *   latency: {avg_ms: number, max_ms: number, min_ms: number, recent_ms: number[]},
  *   requests_per_second: number, exception_codes: Record<string, number>, recent_frames: Frame[]}} Unit
  * @typedef {{name: string, transport: string, links: string[], last_error: string, slaves: Unit[],
+ *   dial_in?: {connected: boolean, from: string | null},
  *   connection_stats: Record<'total_requests' | 'total_responses' | 'connection_drop_count', number>}} Line
  * @typedef {{name: string, type: string, running: boolean, listener: string, clients: number, ignored?: number,
  *   error: string}} Master

@@ -1,1 +1,1 @@
-coilgate_test(io SOURCES name_book_test.cpp USES coilgate_io)
+coilgate_test(io SOURCES dial_in_test.cpp name_book_test.cpp registration_test.cpp USES coilgate_io)

@@ -2,6 +2,9 @@
 
 /** @type {[RegExp, string][]} */
 const ADVICE = [
+  [/quirk/, 'The device breaks the standard in a known way. Edit its link, and add that quirk.'],
+  [/no device has dialled in/, 'Check the power and signal of the device, the server address and ' +
+    'registration that it is set to, and the firewall. The log names what was turned away.'],
   [/never falls silent/, 'Look for a second master on this line. If there is none, it is noise: check the bias ' +
     'resistors, the termination, the ground wire and the shield.'],
   [/port did not send/, 'The serial adapter has stopped sending. Unplug it and plug it in again.'],

@@ -53,7 +53,13 @@ export class ConnectionFields {
 
   /** @param {string} member */
   has(member) {
+    if (member === 'registration' && !this.accepts() || member === 'idle_timeout' && this.accepts()) return false;
     return member in this.members && applies(this.members[member], this.form.text('type'));
+  }
+
+  /** @returns {boolean} whether the device dials in */
+  accepts() {
+    return this.has('accept') && this.text('accept') === 'true';
   }
 
   /** @param {string} member */
@@ -92,7 +98,9 @@ export class ConnectionFields {
         (!other.host || !own.host || other.host === own.host) &&
         (!other.interface || !own.interface || other.interface === own.interface));
       if (rival) found.port = `${rival.name} already listens on port ${own.port}.`;
-      if (!own.host && !this.master) found.host = 'Give the address or name of the device.';
+      if (!own.host && !this.master) {
+        found.host = this.accepts() ? 'Give an address, or 0.0.0.0 for all.' : 'Give the address or name of the device.';
+      }
       if (/[\s/]|^[^:]*:\d*$/.test(own.host ?? '')) found.host = 'Give only the address or name, without a port.';
     }
     for (const [member, option] of Object.entries(this.members)) {
@@ -133,11 +141,27 @@ export class ConnectionFields {
     });
   }
 
+  /** Several choices as one text, with a button to add or remove each. @param {string} member */
+  listField(member) {
+    const path = `connection.${member}`;
+    const chosen = this.text(member).split(/[\s,]+/).filter(Boolean);
+    return [
+      this.form.input(path, labelOf(member), { hint: this.members[member].help }),
+      h('div.chips', null, choicesOf(this.members[member]).map((name) => {
+        const others = chosen.filter((each) => each !== name);
+        const on = others.length < chosen.length;
+        return button(name, () => this.form.set(path, (on ? others : [...others, name]).join(', ')),
+          { class: 'small', 'aria-pressed': String(on) });
+      })),
+    ];
+  }
+
   view() {
     const placed = this.placedFields();
+    const quirks = this.has('quirk') ? this.listField('quirk') : [];
     const others = Object.keys(this.members)
       .filter((member) => this.has(member) && !this.form.placed.has(`connection.${member}`));
-    return [...placed, others.length > 0 && fields(others.map((member) => this.plainField(member)))];
+    return [...placed, others.length > 0 && fields(others.map((member) => this.plainField(member))), ...quirks];
   }
 
   placedFields() {
@@ -146,9 +170,11 @@ export class ConnectionFields {
     const echo = () => this.has('local_echo') && this.select('local_echo', 'Adapter echoes');
     if (this.has('host')) {
       const address = fields(
-        form.input('connection.host', master ? 'Listen on' : 'Host', { placeholder: master ? 'All addresses' : '' }),
+        form.input('connection.host', master || this.accepts() ? 'Listen on' : 'Host',
+          { placeholder: master ? 'All addresses' : '' }),
         form.input('connection.port', 'Port', { numeric: true, placeholder: this.defaultOf('port') }),
         this.has('interface') && form.input('connection.interface', 'Interface', { placeholder: 'Any' }),
+        this.has('accept') && this.select('accept', 'Device dials in'),
         echo());
       return [address, ...Object.entries(TLS_PATHS).filter(([member]) => this.has(member)).map(([member, label]) =>
         form.input(`connection.${member}`, label, { placeholder: 'A path on the gateway' }))];

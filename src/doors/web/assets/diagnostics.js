@@ -1,7 +1,7 @@
 // The Diagnostics page: totals, listeners, and a card for each link with those of its units.
 import { h } from './dom.js';
 import { count, isSerial, percent, plural, shorten, TRANSPORTS } from './format.js';
-import { brokerHealth, lineHealth, lineName, listenerHealth, peerHealth } from './health.js';
+import { brokerHealth, callerOf, lineHealth, lineName, listenerHealth, peerHealth } from './health.js';
 import { state } from './store.js';
 import { summary } from './summary.js';
 import { unitCard } from './unit-card.js';
@@ -33,7 +33,7 @@ function lineCard(line, now) {
     { key: line.name, 'aria-label': lineName(line) },
     h('header', null,
       h('div', null, h('div.title', null, h('h3', null, lineName(line)), badge(health)),
-        h('p.soft', null, `${place} · ${TRANSPORTS[line.transport]}`)),
+        h('p.soft', null, `${place} · ${TRANSPORTS[line.transport]}${callerOf(line)}`)),
       figures('figures', [
         ['Sent', count(stats.total_requests)],
         ['Replies', count(stats.total_responses)],

@@ -51,7 +51,8 @@ export function addressOf({ connection: to }) {
   if (to.fingerprint) return shorten(to.fingerprint.replaceAll(':', ''));
   if (to.dev) return `${to.dev} · ${to.baudrate} ${to.databits}${to.parity}${to.stopbits}`;
   const host = to.host?.includes(':') ? `[${to.host}]` : to.host;
-  return (host ? `${host}:${to.port}` : `port ${to.port}`) + (to.interface ? ` on ${to.interface}` : '');
+  return (host ? `${host}:${to.port}` : `port ${to.port}`) + (to.interface ? ` on ${to.interface}` : '') +
+    (to.accept ? ` (dial-in${to.registration ? ` ${to.registration}` : ''})` : '');
 }
 
 /**

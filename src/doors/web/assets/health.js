@@ -56,6 +56,7 @@ export function unitHealth(unit, line) {
 export function lineHealth(line, units) {
   const unknown = blind(true);
   if (unknown || !line) return unknown ?? UNKNOWN;
+  if (line.dial_in && !line.dial_in.connected) return { tone: 'bad', label: 'Down', cause: 'no device has dialled in' };
   if (line.last_error) return { tone: 'bad', label: 'Down', cause: line.last_error };
   const healths = units.map((unit) => unitHealth(unit, line)).filter(({ tone }) => tone !== 'idle');
   const bad = healths.filter(({ tone }) => tone === 'bad');
@@ -90,6 +91,9 @@ export const peerHealth = (name) => blind(false) ??
 export function routerHealth() {
   return blind(false) ?? { tone: 'good', label: 'Running' };
 }
+
+/** @param {Line | undefined} line */
+export const callerOf = (line) => line?.dial_in?.from ? ` · dialled in from ${line.dial_in.from}` : '';
 
 /** @param {Line} line */
 export const lineName = (line) => line.links.join(', ') || line.name;

@@ -5,7 +5,8 @@ import { openEditor } from './editor.js';
 import { editFailover } from './failover-dialog.js';
 import { addressOf, duration, isSerial, logicalOf, plural, shorten, TRANSPORTS } from './format.js';
 import {
-  brokerHealth, cardAddress, lineHealth, listenerHealth, mappedUnit, peerHealth, routerHealth, unitHealth, unitKey,
+  brokerHealth, callerOf, cardAddress, lineHealth, listenerHealth, mappedUnit, peerHealth, routerHealth, unitHealth,
+  unitKey,
 } from './health.js';
 import { editMapping } from './mapping-dialog.js';
 import { editPeer } from './peer-dialog.js';
@@ -73,7 +74,7 @@ function linkNode(mapping) {
   const units = line?.slaves.filter((unit) => unit.link === mapping.name || line.links.length === 1) ?? [];
   const rate = rateOf(units);
   return nodeView({ ...placeOf(mapping), health: lineHealth(line, units), busy: rate > 0 },
-    TRANSPORTS[mapping.type] + (rate ? ` · ${rate.toFixed(1)} requests/s` : ''),
+    TRANSPORTS[mapping.type] + callerOf(line) + (rate ? ` · ${rate.toFixed(1)} requests/s` : ''),
     h('div.chips', null,
       mapping.unit_ids?.map(logicalOf).map((id) => unitChip(id, ...mappedUnit(id))),
       units.filter((unit) => !unit.mapped).map((unit) => unitChip(unit.physical_unit_id, unit, line))));
