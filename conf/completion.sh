@@ -25,7 +25,12 @@ _coilgate() {
     FILE | PATH) compopt -o default 2>/dev/null; return 0 ;;
     PARITY) words='none even odd' ;;
     RATE) words='1200 2400 4800 9600 19200 38400 57600 115200' ;;
-    KIND) words='silence exception corrupt close' ;;
+    TYPE) words='tcp udp rtu_over_tcp rtu_over_udp' ;;
+    QUIRK) words='transaction_id unit_id swapped_crc wide_registers' ;;
+    KIND)
+        words='silence lost exception corrupt close late doubled behind stamp length exception_length padding'
+        words+=' fixed_id swapped_id unit_id swapped_crc wide_registers'
+        ;;
     TABLE) if [[ ${command[*]} == write ]]; then words='coil holding'; else words='coil discrete holding input'; fi ;;
     *) return 0 ;;
     esac

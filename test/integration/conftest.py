@@ -157,7 +157,7 @@ def device(scripted_device):
 def simulator(daemon, own, tmp_path):
     """simulator(options, type, wire) starts a Simulator."""
     def start(options="", type="tcp", wire=Pty):
-        return Simulator(daemon, own, options, own(wire(tmp_path)) if type == "rtu" else None)
+        return Simulator(daemon, own, options, type, own(wire(tmp_path)) if type == "rtu" else None)
     return start
 
 

@@ -1,7 +1,11 @@
 #include "cli/tools/client.h"
 
+#include <sys/socket.h>
+#include <unistd.h>
+
 #include <thread>
 
+#include "cli/tools/callers.h"
 #include "cli/tools/rtu_input.h"
 #include "cli/tools/sockets.h"
 #include "modbus/request.h"
@@ -9,92 +13,104 @@
 namespace coilgate::tools {
 namespace {
 
-using modbus::MbapFrame;
 using modbus::Pdu;
-using modbus::UnitId;
 
 constexpr Duration broadcast_turnaround = 100ms;  // MSL 2.4.1
+/// A converter may pass off somebody's late reply as ours. Ours then follows it, usually within this time.
+constexpr Duration second_reply_wait = 50ms;
 
 }  // namespace
 
-Outcome Client::exchange(UnitId unit, const Pdu& request) {
-    if (!context_) {
-        input_.clear();
-        requests_ = 0;
-        context_ = place_.serial() ? Context(place_) : Context(connect_to(place_, timeout_));
-    }
-    ++requests_;
-    const int fd = context_->fd();
-    std::array<std::uint8_t, 1 + Pdu::max_size> raw{number(unit)};
-    std::ranges::copy(request.bytes(), raw.begin() + 1);
-    if (place_.serial()) std::this_thread::sleep_for(place_.line.silence());
-    const bool sent =
-        modbus_send_raw_request(context_->get(), raw.data(), static_cast<int>(1 + request.size())) > 0;
+void Client::open() {
+    input_.clear();
     if (place_.serial()) {
-        if (!sent) fail("cannot write to", place_.device);
-        return receive_rtu(fd, unit, request);
+        line_.emplace(place_);
+    } else if (wait_) {
+        if (listener_.get() < 0) listener_ = listen_at(place_);
+        socket_ = await_caller(listener_, place_, *wait_);
+    } else {
+        socket_ = connect_to(place_, timeout_);
     }
-    Outcome outcome = sent ? receive_tcp(fd, unit, request) : Outcome{Outcome::disconnected};
-    if (outcome.status == Outcome::corrupt || outcome.status == Outcome::disconnected) context_.reset();
-    return outcome;
 }
 
-// libmodbus gives every raw request transaction 0, so it is the unit ID that tells replies apart,
-// once a connection has carried more than one request.
-Outcome Client::receive_tcp(int fd, UnitId unit, const Pdu& request) {
-    const TimePoint deadline = now() + timeout_;
-    Outcome outcome;
-    while (outcome.status == Outcome::timed_out) {
-        const MbapFrame frame = modbus::parse_mbap(input_);
-        if (frame.status == MbapFrame::incomplete) {
-            if (now() >= deadline || !wait_for(fd, POLLIN, deadline)) break;
-            if (!read_some(fd, input_)) outcome.status = Outcome::disconnected;
-            continue;
-        }
-        if (frame.status == MbapFrame::not_modbus || frame.transaction != 0 ||
-            !modbus::answers(request, frame.pdu)) {
-            outcome.status = Outcome::corrupt;
-            break;
-        }
-        const Pdu reply(frame.pdu);
-        input_.erase(input_.begin(), input_.begin() + static_cast<std::ptrdiff_t>(frame.size()));
-        if (frame.unit == unit || (unit == modbus::direct_unit && requests_ == 1))
-            return {Outcome::replied, reply, outcome.others};
-        if (from_device(reply)) outcome.others.add({number(frame.unit), number(frame.unit)});
+Outcome Client::exchange(modbus::UnitId unit, const Pdu& request) {
+    const bool first = fd() < 0;
+    if (first) open();
+    modbus::Buffer frame;
+    if (place_.rtu) {
+        frame = modbus::encode(modbus::Framing::rtu, unit, request);
+    } else {
+        modbus::append_mbap(frame, only_transaction, unit, request);
     }
-    return outcome;
-}
-
-Outcome Client::receive_rtu(int fd, UnitId unit, const Pdu& request) {
-    const modbus::LineSettings& line = place_.line;
-    const TimePoint sent = now() + line.transmit_time(request.size() + modbus::rtu_overhead);
-    if (unit == modbus::broadcast_unit) {
-        std::this_thread::sleep_until(sent + broadcast_turnaround);
+    if (place_.serial()) std::this_thread::sleep_for(place_.line.silence());
+    const ssize_t count = place_.serial() ? write(fd(), frame.data(), frame.size())
+                                          : send(fd(), frame.data(), frame.size(), MSG_NOSIGNAL);
+    const bool sent = count == std::ssize(frame);
+    if (!sent && !place_.stream()) fail("cannot write to", place_.to_string());
+    const TimePoint out = now() + (place_.serial() ? place_.line.transmit_time(frame.size()) : Duration{});
+    if (sent && place_.rtu && unit == modbus::broadcast_unit) {
+        std::this_thread::sleep_until(out + broadcast_turnaround);
         return {Outcome::replied, modbus::acknowledgement(request)};
     }
-    const Expectation expected = [&](UnitId, Bytes start) {
-        return modbus::may_answer(request, start) ? std::optional(modbus::reply_length(start)) : std::nullopt;
-    };
-    // The timeout is for the first byte. A reply that has begun may finish, but endless noise may not.
-    const TimePoint deadline = sent + timeout_;
-    const TimePoint limit = deadline + 2 * line.transmit_time(modbus::max_rtu_size) + 10 * frame_gap(line);
-    Outcome outcome;
-    while (now() < (input_.empty() ? deadline : limit)) {
-        const bool paused = !wait_for(fd, POLLIN, input_.empty() ? deadline : now() + frame_gap(line));
-        if (!paused && !read_some(fd, input_)) fail("lost", place_.device, EIO);
-        if (paused && !input_.empty()) outcome.status = Outcome::corrupt;
-        while (const auto frame = take_rtu(input_, paused, expected)) {
-            if (frame->unit == unit) return {Outcome::replied, frame->pdu, outcome.others};
-            if (from_device(frame->pdu)) outcome.others.add({number(frame->unit), number(frame->unit)});
-        }
-    }
-    if (!input_.empty()) outcome.status = Outcome::corrupt;
+
+    modbus::Quirks quirks = quirks_;
+    if (first && !place_.rtu && unit == modbus::direct_unit) quirks.add(modbus::Quirk::unit_id);
+    search_.emplace(place_.rtu, modbus::Frame{unit, request}, quirks);
+    heard_.clear();
+    Outcome outcome = sent ? receive(out + timeout_) : Outcome{Outcome::disconnected};
+    outcome.others = search_->others();
+    if (outcome.status != Outcome::replied) outcome.quirks = search_->quirks_for(heard_);
+    // On a network, noise is more likely a heartbeat than what is left of the reply.
+    owed_ = outcome.status == Outcome::timed_out && outcome.quirks.empty() &&
+            !(place_.serial() && search_->saw_noise());
+    if (outcome.status == Outcome::timed_out && search_->saw_noise()) outcome.status = Outcome::corrupt;
+    if (outcome.status == Outcome::disconnected) socket_ = Descriptor();
     return outcome;
 }
 
-bool from_device(const Pdu& reply) {
-    return reply.exception() != modbus::Exception::gateway_path_unavailable &&
-           reply.exception() != modbus::Exception::gateway_target_failed;
+std::optional<Pdu> Client::linger() {
+    if (!search_ || fd() < 0 || (place_.serial() && !owed_)) return std::nullopt;
+    const Outcome outcome = receive(now() + (owed_ ? timeout_ : second_reply_wait));
+    return outcome.status == Outcome::replied ? std::optional(outcome.reply) : std::nullopt;
+}
+
+Outcome Client::receive(TimePoint deadline) {
+    const Duration gap = frame_gap(place_.line);
+    // On a serial line the timeout is for the first byte. A reply that has begun may finish, but endless
+    // noise may not.
+    const TimePoint limit =
+        deadline +
+        (place_.serial() ? 2 * place_.line.transmit_time(modbus::max_rtu_size) + 10 * gap : Duration{});
+    const bool misfit_before = search_->saw_misfit();
+    bool paused = false;
+    bool connected = true;
+    for (;;) {
+        const bool over = !connected || now() >= (input_.empty() ? deadline : limit);
+        if (const auto reply = search_->take(input_, paused || over)) return {Outcome::replied, *reply};
+        if (search_->saw_misfit() && !misfit_before) return {Outcome::corrupt};
+        if (over) return {connected ? Outcome::timed_out : Outcome::disconnected};
+        // A network may hold back a part of an RTU frame for long, and the CRC guards it well enough.
+        const bool may_pause = !input_.empty() && !paused && (place_.serial() || !place_.rtu);
+        const bool heard = wait_for(fd(), POLLIN, may_pause ? now() + gap : deadline);
+        if (heard) connected = read_more();
+        paused = !heard || (place_.datagrams && !place_.rtu);
+    }
+}
+
+/// Returns false if the connection has ended.
+bool Client::read_more() {
+    modbus::Buffer piece;
+    errno = 0;
+    if (!read_some(fd(), piece)) {
+        if (place_.stream()) return false;
+        if (place_.serial()) fail("lost", place_.device, EIO);
+        if (errno != 0) fail("cannot reach", place_.to_string());  // else it was an empty datagram
+    }
+    if (piece == place_.heartbeat) return true;
+    if (place_.datagrams && !place_.rtu) input_.clear();  // one datagram never completes another
+    input_.insert(input_.end(), piece.begin(), piece.end());
+    if (heard_.size() < longest_datagram) heard_.insert(heard_.end(), piece.begin(), piece.end());
+    return true;
 }
 
 }  // namespace coilgate::tools

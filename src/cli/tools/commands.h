@@ -1,4 +1,4 @@
-// The commissioning commands. They use libmodbus directly and share nothing with the running gateway.
+// The commissioning commands. They need no configuration, and share no link or door with the gateway.
 #pragma once
 
 #include <vector>

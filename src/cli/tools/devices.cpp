@@ -28,35 +28,44 @@ std::optional<Exception> refusal(const Pdu& request) {
     return known ? modbus::malformed(request) : Exception::illegal_function;
 }
 
-void report(UnitId unit, const Pdu& request, std::string_view result) {
-    const std::string what = modbus::malformed(request) ? "malformed " + to_hex(request.bytes())
-                                                        : modbus::Access(request).to_string();
-    print_line(fmt::format("unit {}, {}: {}", number(unit), what, result));
+void store(const modbus_mapping_t& tables, Table table, std::uint32_t address, std::uint16_t value) {
+    switch (table) {
+    case Table::coil: tables.tab_bits[address] = low_byte(value); break;
+    case Table::discrete: tables.tab_input_bits[address] = low_byte(value); break;
+    case Table::holding: tables.tab_registers[address] = value; break;
+    case Table::input: tables.tab_input_registers[address] = value; break;
+    }
+}
+
+/// The write of one half of each wide register. That half is `offset` bytes into the register.
+Pdu half_of(const Pdu& wide_write, std::size_t offset) {
+    Pdu half(wide_write.bytes().first(5));
+    half.add_byte(wide_write[5] / 2);
+    for (offset += 6; offset < wide_write.size(); offset += 4) half.add_word(wide_write.word(offset));
+    return half;
 }
 
 }  // namespace
 
-Devices::Devices(const RangeSet& units, std::uint32_t size, const Behaviour& behaviour)
-    : behaviour_(behaviour), context_(socket_pair(replies_)) {
+Devices::Devices(const RangeSet& units, std::uint32_t size, bool wide) : context_(socket_pair(replies_)) {
+    const auto make = [](int bits, int registers) {
+        Tables tables(modbus_mapping_new(bits, bits, registers, registers), modbus_mapping_free);
+        if (!tables) fail("cannot make", "the tables", ENOMEM);
+        return tables;
+    };
     const int count = static_cast<int>(size);
     for (const std::uint32_t unit : units.members()) {
-        Tables tables(modbus_mapping_new(count, count, count, count), modbus_mapping_free);
-        if (!tables) fail("cannot make", "the tables", ENOMEM);
-        tables_.emplace(UnitId{low_byte(unit)}, std::move(tables));
+        tables_.emplace(UnitId{low_byte(unit)}, make(count, count));
+        if (wide) upper_halves_.emplace(UnitId{low_byte(unit)}, make(0, count));
     }
 }
 
 void Devices::set(UnitId unit, Table table, std::uint32_t address, std::span<const std::uint16_t> values) {
-    const modbus_mapping_t& tables = *tables_.at(unit);
-    for (const std::uint16_t value : values) {
-        switch (table) {
-        case Table::coil: tables.tab_bits[address] = low_byte(value); break;
-        case Table::discrete: tables.tab_input_bits[address] = low_byte(value); break;
-        case Table::holding: tables.tab_registers[address] = value; break;
-        case Table::input: tables.tab_input_registers[address] = value; break;
-        }
-        ++address;
-    }
+    for (const std::uint16_t value : values) store(*tables_.at(unit), table, address++, value);
+}
+
+void Devices::set_upper(UnitId unit, Table table, std::uint32_t address, std::uint16_t value) {
+    store(*upper_halves_.at(unit), table, address, value);
 }
 
 std::vector<std::uint16_t> Devices::get(UnitId unit, Table table, std::uint32_t address,
@@ -72,26 +81,39 @@ std::vector<std::uint16_t> Devices::get(UnitId unit, Table table, std::uint32_t 
     return {first, first + count};
 }
 
-Reaction Devices::serve(UnitId unit, const Pdu& request) {
+Pdu Devices::serve(UnitId unit, const Pdu& request) {
     if (update_) update_();
-    Reaction reaction{Pdu::exception_reply(request.function(), Exception::gateway_target_failed), now()};
-    if (has(unit)) {
-        reaction.due += behaviour_.delay;
-        if (++served_ % behaviour_.fault_every == 0) reaction.fault = behaviour_.fault;
-        reaction.reply = reaction.fault == Fault::exception
-                             ? Pdu::exception_reply(request.function(), behaviour_.exception)
-                             : execute(tables_.at(unit), request);
-    }
-    if (behaviour_.verbose) {
-        const auto exception = reaction.reply.exception();
-        report(unit, request, (exception ? describe(*exception) : "ok") + (reaction.fault ? ", fault" : ""));
-    }
-    return reaction;
+    return upper_halves_.empty() ? execute(tables_.at(unit), request) : serve_wide(unit, request);
 }
 
 void Devices::broadcast(const Pdu& request) {
-    for (const auto& [unit, tables] : tables_) execute(tables, request);
-    if (behaviour_.verbose) report(modbus::broadcast_unit, request, "broadcast");
+    for (const auto& [unit, tables] : tables_) serve(unit, request);
+}
+
+Pdu Devices::serve_wide(UnitId unit, const Pdu& request) {
+    const Tables& lower = tables_.at(unit);
+    const Tables& upper = upper_halves_.at(unit);
+    const std::uint8_t function = request.function();
+    if (modbus::is_wide_write(request) && !modbus::malformed(request, {modbus::Quirk::wide_registers})) {
+        execute(upper, half_of(request, 0));
+        return execute(lower, half_of(request, 2));
+    }
+    if (modbus::is_bit_function(function) || function == modbus::report_server_id)
+        return execute(lower, request);
+    if (function == modbus::write_registers)
+        return Pdu::exception_reply(function, Exception::illegal_data_value);
+    if (!modbus::is_read(function)) return Pdu::exception_reply(function, Exception::illegal_function);
+    const Pdu lows = execute(lower, request);
+    if (lows.exception()) return Pdu::exception_reply(function, *lows.exception());
+    if (2 * lows.size() - 2 > Pdu::max_size)
+        return Pdu::exception_reply(function, Exception::illegal_data_value);
+    const Pdu highs = execute(upper, request);
+    Pdu reply{function, low_byte(2U * lows[1])};
+    for (std::size_t offset = 2; offset < lows.size(); offset += 2) {
+        reply.add_word(highs.word(offset));
+        reply.add_word(lows.word(offset));
+    }
+    return reply;
 }
 
 Pdu Devices::execute(const Tables& tables, const Pdu& request) {

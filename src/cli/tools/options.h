@@ -9,28 +9,40 @@
 #include "base/format.h"
 #include "base/range_set.h"
 #include "base/text.h"
+#include "modbus/framing.h"
 #include "modbus/line.h"
 #include "modbus/pdu.h"
 #include "points/profile/model.h"
 
 namespace coilgate::tools {
 
-/// Where the devices are: on a serial line if `device` is set, else on TCP.
+/// Where the devices are: on a serial line if `device` is set, else on the network.
 struct Place {
     std::string host;
     std::uint16_t port = 0;
     std::string device;
     modbus::LineSettings line;
+    bool rtu = false;             ///< frames have a CRC, and no MBAP header
+    bool datagrams = false;       ///< UDP
+    modbus::Buffer registration;  ///< what the device sends first on a connection
+    modbus::Buffer heartbeat;     ///< what it sends between frames
 
     bool serial() const { return !device.empty(); }
+    bool stream() const { return !serial() && !datagrams; }
     /// "127.0.0.1:502" or "/dev/ttyUSB0".
     std::string to_string() const;
 };
 
 using profile::Table;
 
+inline constexpr std::array network_flags{
+    Flag{"type", 0, "TYPE", "tcp, udp, rtu_over_tcp or rtu_over_udp (tcp)"},
+    Flag{"registration", 0, "TEXT", "what the device sends first; text or hex:..."},
+    Flag{"heartbeat", 0, "TEXT", "what the device sends while idle; text or hex:..."},
+};
+
 inline constexpr std::array serial_flags{
-    Flag{"device", 0, "PATH", "a serial line with Modbus RTU, instead of TCP"},
+    Flag{"device", 0, "PATH", "a serial line with Modbus RTU, instead of the network"},
     Flag{"baudrate", 0, "RATE", "of the serial line (9600)"},
     Flag{"parity", 0, "PARITY", "none, even or odd (none)"},
     Flag{"data-bits", 0, "N", "7 or 8 (8)"},
@@ -61,9 +73,15 @@ auto parse_option(std::string_view name, std::string_view text, Parse parse) {
 std::size_t parse_choice(std::string_view text, std::span<const std::string_view> names);
 Table parse_table(std::string_view text);
 /// Numbers up to `max`, between commas.
-std::vector<std::uint16_t> parse_values(std::string_view text, std::uint16_t max);
+std::vector<std::uint32_t> parse_values(std::string_view text, std::uint32_t max);
 Place parse_place(const Arguments& arguments, std::uint16_t lowest_port, std::uint16_t default_port);
 /// The set that --unit gives. It cannot hold the broadcast address of a serial line.
 RangeSet parse_units(const Arguments& arguments, const Place& place, std::string_view fallback);
 void refuse_together(const Arguments& arguments, std::string_view one, std::string_view other);
+/// Refuses each of `flags` that was given, unless `place` is on TCP.
+void require_stream(const Arguments& arguments, const Place& place,
+                    std::initializer_list<std::string_view> flags);
+/// Refuses the fault or quirk `name` unless `place.rtu` equals `rtu`.
+void require_framing(const Place& place, bool rtu, std::string_view name);
+
 }  // namespace coilgate::tools

@@ -8,7 +8,8 @@ using modbus::Length;
 
 Duration frame_gap(const modbus::LineSettings& line) { return std::max<Duration>(50ms, line.silence()); }
 
-std::optional<modbus::Frame> take_rtu(modbus::Buffer& input, bool paused, const Expectation& expected) {
+std::optional<modbus::Frame> take_rtu(modbus::Buffer& input, bool paused, const Expectation& expected,
+                                      bool swapped_crc) {
     const auto keep_last = [&](std::size_t count) {
         input.erase(input.begin(), input.end() - static_cast<std::ptrdiff_t>(std::min(count, input.size())));
     };
@@ -22,7 +23,13 @@ std::optional<modbus::Frame> take_rtu(modbus::Buffer& input, bool paused, const 
             if (paused) continue;
             break;  // the data of a frame under way must not be searched for frames
         }
-        if (auto frame = modbus::decode_rtu(rest.first(size))) {
+        auto frame = modbus::decode_rtu(rest.first(size));
+        if (!frame && swapped_crc && size > modbus::rtu_overhead) {
+            modbus::Buffer turned(rest.begin(), rest.begin() + static_cast<std::ptrdiff_t>(size));
+            std::swap(turned[size - 2], turned[size - 1]);
+            frame = modbus::decode_rtu(turned);
+        }
+        if (frame) {
             keep_last(rest.size() - size);
             return frame;
         }

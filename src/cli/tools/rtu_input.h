@@ -16,6 +16,8 @@ Duration frame_gap(const modbus::LineSettings& line);
 
 /// Takes the first expected frame with a right CRC, and all before it, out of `input`. `paused` says that a
 /// frame_gap() has passed: that ends a frame of unknown length, and empties an input that holds no frame.
-std::optional<modbus::Frame> take_rtu(modbus::Buffer& input, bool paused, const Expectation& expected);
+/// `swapped_crc`: the CRC's bytes may come in either order.
+std::optional<modbus::Frame> take_rtu(modbus::Buffer& input, bool paused, const Expectation& expected,
+                                      bool swapped_crc = false);
 
 }  // namespace coilgate::tools

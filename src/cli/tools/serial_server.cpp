@@ -5,12 +5,8 @@
 
 namespace coilgate::tools {
 
-void serve_serial(Devices& devices, const Context& line, const Place& place, const Descriptor& stop) {
-    const Expectation expected = [&](modbus::UnitId unit, Bytes start) -> std::optional<modbus::Length> {
-        if (unit != modbus::broadcast_unit && !devices.has(unit)) return std::nullopt;
-        if (!start.empty() && (start[0] & modbus::exception_flag) != 0) return std::nullopt;
-        return modbus::request_length(start);
-    };
+void serve_serial(Responder& responder, const Context& line, const Descriptor& stop) {
+    const Place& place = responder.place();
     modbus::Buffer input;
     for (;;) {
         std::array<pollfd, 2> watched{{{stop.get(), POLLIN, 0}, {line.fd(), POLLIN, 0}}};
@@ -18,21 +14,15 @@ void serve_serial(Devices& devices, const Context& line, const Place& place, con
             !wait_for(watched, input.empty() ? TimePoint::max() : now() + frame_gap(place.line));
         if (watched[0].revents != 0) return;
         if (!paused && !read_some(line.fd(), input)) fail("lost", place.device, EIO);
-        while (const auto frame = take_rtu(input, paused, expected)) {
-            if (frame->unit == modbus::broadcast_unit) {
-                devices.broadcast(frame->pdu);
-                continue;
-            }
-            const Reaction reaction = devices.serve(frame->unit, frame->pdu);
-            if (reaction.fault == Fault::silence) continue;
-            if (wait_for(stop.get(), POLLIN, std::max(reaction.due, now() + place.line.silence()))) return;
-            modbus::Buffer reply = modbus::encode(modbus::Framing::rtu, frame->unit, reaction.reply);
-            if (reaction.fault == Fault::corrupt)
-                reply[reaction.reply.size()] ^= 1;  // the byte before the CRC
-            // A pseudo-terminal that nobody reads fills up. The reply is then lost, as it would be on a wire.
-            if (write(line.fd(), reply.data(), reply.size()) < 0 && errno != EAGAIN) {
-                fail("cannot write to", place.device);
-            }
+        while (auto reply = responder.next(input, paused)) {
+            do {
+                if (wait_for(stop.get(), POLLIN, std::max(reply->due, now() + place.line.silence()))) return;
+                const modbus::Buffer bytes = responder.frame(*reply);
+                // A pseudo-terminal that nobody reads fills up. The reply is then lost, as on a wire.
+                if (write(line.fd(), bytes.data(), bytes.size()) < 0 && errno != EAGAIN) {
+                    fail("cannot write to", place.device);
+                }
+            } while (reply->repeat());
         }
     }
 }

@@ -22,7 +22,7 @@ void switch_on(int fd, int level, int option) {
 Descriptor open_socket(const Place& place, std::string_view action,
                        const std::function<int(int, const addrinfo&)>& attempt) {
     addrinfo hints{};
-    hints.ai_socktype = SOCK_STREAM;
+    hints.ai_socktype = place.datagrams ? SOCK_DGRAM : SOCK_STREAM;
     addrinfo* list = nullptr;
     const int status = getaddrinfo(place.host.c_str(), std::to_string(place.port).c_str(), &hints, &list);
     if (status != 0) {
@@ -31,7 +31,7 @@ Descriptor open_socket(const Place& place, std::string_view action,
     const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(list, freeaddrinfo);
     int error = 0;
     for (const addrinfo* address = list; address != nullptr; address = address->ai_next) {
-        Descriptor fd(socket(address->ai_family, SOCK_STREAM | socket_flags, 0));
+        Descriptor fd(socket(address->ai_family, hints.ai_socktype | socket_flags, 0));
         error = fd.get() < 0 ? errno : attempt(fd.get(), *address);
         if (error == 0) return fd;
     }
@@ -42,7 +42,7 @@ Descriptor open_socket(const Place& place, std::string_view action,
 
 Descriptor connect_to(const Place& place, Duration timeout) {
     return open_socket(place, "cannot connect to", [&](int fd, const addrinfo& address) {
-        switch_on(fd, IPPROTO_TCP, TCP_NODELAY);
+        if (place.stream()) switch_on(fd, IPPROTO_TCP, TCP_NODELAY);
         if (connect(fd, address.ai_addr, address.ai_addrlen) != 0 && errno != EINPROGRESS) return errno;
         int error = ETIMEDOUT;
         socklen_t size = sizeof error;
@@ -53,10 +53,12 @@ Descriptor connect_to(const Place& place, Duration timeout) {
 
 Descriptor listen_at(Place& place) {
     return open_socket(place, "cannot listen on", [&](int fd, const addrinfo& address) {
-        switch_on(fd, SOL_SOCKET, SO_REUSEADDR);
+        // On UDP this would let two programs have the port.
+        if (place.stream()) switch_on(fd, SOL_SOCKET, SO_REUSEADDR);
         sockaddr_in6 bound{};  // the port is at the same offset in an IPv4 address
         socklen_t size = sizeof bound;
-        if (bind(fd, address.ai_addr, address.ai_addrlen) != 0 || listen(fd, SOMAXCONN) != 0 ||
+        if (bind(fd, address.ai_addr, address.ai_addrlen) != 0 ||
+            (place.stream() && listen(fd, SOMAXCONN) != 0) ||
             getsockname(fd, reinterpret_cast<sockaddr*>(&bound), &size) != 0) {
             return errno;
         }

@@ -1,5 +1,5 @@
-// Non-blocking TCP sockets. libmodbus can open these too, but it reports an unknown name and an unreachable
-// host as "Connection refused", and rejects ::1 on a machine that has no other IPv6 address.
+// Non-blocking TCP and UDP sockets. libmodbus can open these too, but it reports an unknown name and an
+// unreachable host as "Connection refused", and rejects ::1 on a machine that has no other IPv6 address.
 #pragma once
 
 #include "cli/tools/options.h"

@@ -22,6 +22,9 @@ inline TimePoint now() { return std::chrono::steady_clock::now(); }
 bool wait_for(std::span<pollfd> watched, TimePoint until);
 bool wait_for(int fd, short events, TimePoint until);
 
+/// Far more than a frame with its padding.
+inline constexpr std::size_t longest_datagram = 1024;
+
 /// Appends what a readable `fd` holds. Returns false if the other end has gone.
 bool read_some(int fd, modbus::Buffer& input);
 

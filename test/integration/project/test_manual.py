@@ -54,6 +54,8 @@ def test_completion_offers_every_command_and_flag():
     (["-v", "--de"], {"--debug", "--detach"}),
     (["read", "--parity", ""], {"none", "even", "odd"}),
     (["write", "-t", ""], {"coil", "holding"}),
+    (["simulate", "--fault", "sw"], {"swapped_id", "swapped_crc"}),
+    (["scan", "--type", "rtu_"], {"rtu_over_tcp", "rtu_over_udp"}),
     (["read", "--port", ""], set()),
     (["nonsense", ""], set()),
 ])
