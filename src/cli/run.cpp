@@ -7,7 +7,7 @@
 #include "app/service.h"
 #include "base/text.h"
 #include "cli/commands.h"
-#include "links/bus/reply_file.h"
+#include "links/reply_file.h"
 
 namespace coilgate::cli {
 
@@ -32,7 +32,7 @@ int run(const Arguments& arguments) {
     if (!config.gateway.user.empty()) {
         // Only root may be able to make the key.
         if (config.has_peers()) static_cast<void>(peers::Identity(config.gateway));
-        links::reply_file();  // also for a serial line that a reload adds
+        links::reply_file();  // also for a link that a reload adds
         app::become_user(config.gateway.user, std::ranges::any_of(config.listeners, [](const auto& listener) {
                              return !listener.interface.empty();
                          }));

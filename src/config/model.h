@@ -77,6 +77,10 @@ struct Connection : Port {
 
     /// As a port's. Where the device dials in, also its registration, since that tells it from the others.
     std::string address() const;
+    /// Whether replies can be told apart by them.
+    bool has_transaction_ids() const {
+        return traits().transaction_ids && !quirks.has(modbus::Quirk::transaction_id);
+    }
     bool operator==(const Connection&) const = default;
 };
 

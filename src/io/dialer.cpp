@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/text.h"
+#include "io/datagram_pipe.h"
 #include "io/socket.h"
 #include "io/stream.h"
 
@@ -35,14 +36,14 @@ public:
 
     void send(Bytes bytes) override {
         sent_ = true;
-        stream_->send(bytes);
+        pipe_->send(bytes);
     }
-    bool has_news() const override { return stream_->has_news(); }
-    bool congested() const override { return stream_->congested(); }
-    bool unacknowledged() const override { return stream_->unacknowledged(); }
-    std::uint64_t position() const override { return stream_->position(); }
-    Progress progress(std::uint64_t position) const override { return stream_->progress(position); }
-    std::uint64_t place() const override { return stream_->place(); }
+    bool has_news() const override { return pipe_->has_news(); }
+    bool congested() const override { return pipe_->congested(); }
+    bool unacknowledged() const override { return pipe_->unacknowledged(); }
+    std::uint64_t position() const override { return pipe_->position(); }
+    Progress progress(std::uint64_t position) const override { return pipe_->progress(position); }
+    std::uint64_t place() const override { return pipe_->place(); }
 
 private:
     /// `reason` is why the host has no address, if it has none.
@@ -61,7 +62,7 @@ private:
         if (dialled_ && alone_) dialer_.names_.failed(*dialled_);
         dialled_.reset();
         connected_.reset();
-        stream_.reset();
+        pipe_.reset();
         socket_ = Descriptor();
         const Duration left = give_up_ - dialer_.loop_.now();
         if (untried_.empty() || left <= Duration::zero()) return closed(error, error_text(error));
@@ -70,10 +71,20 @@ private:
         untried_.erase(untried_.begin());
         dialer_.in_use_ = dialled_->address;
         dialer_.tell_addresses();
+        if (dialer_.settings_.traits().datagrams) return start_datagrams();
         socket_ = start_connect(*dialled_);
         if (!socket_) return try_next(errno);
         connected_.emplace(dialer_.loop_, Watch::writable, socket_.get(), [this] { start_stream(); })
             .set(true);
+    }
+
+    void start_datagrams() {
+        Descriptor socket = connect_datagrams(*dialled_);
+        if (!socket) return try_next(errno);
+        const auto port =
+            dialer_.settings_.has_transaction_ids() ? DatagramPipe::Port::kept : DatagramPipe::Port::fresh;
+        pipe_ = std::make_unique<DatagramPipe>(dialer_.loop_, std::move(socket), *dialled_, port,
+                                               static_cast<Pipe::User&>(*this));
     }
 
     void start_stream() {
@@ -87,8 +98,8 @@ private:
         } catch (const std::runtime_error& error) {
             return closed(EPROTO, error.what());
         }
-        stream_.emplace(dialer_.loop_, std::move(socket_), tls ? &*tls : nullptr, Stream::End::abrupt,
-                        static_cast<Pipe::User&>(*this));
+        pipe_ = std::make_unique<Stream>(dialer_.loop_, std::move(socket_), tls ? &*tls : nullptr,
+                                         Stream::End::abrupt, static_cast<Pipe::User&>(*this));
     }
 
     void opened() override {
@@ -120,7 +131,7 @@ private:
     std::optional<Endpoint> dialled_;
     Descriptor socket_;
     std::optional<Watch> connected_;
-    std::optional<Stream> stream_;
+    std::unique_ptr<Pipe> pipe_;
 };
 
 // Rules and requests that name an address must know the link by it, also before its first use.

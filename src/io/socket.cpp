@@ -32,9 +32,18 @@ SocketAddress to_socket_address(const Endpoint& endpoint) {
     return result;
 }
 
-Descriptor new_socket(const IpAddress& address) {
-    return Descriptor(
-        socket(address.is_v4() ? AF_INET : AF_INET6, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+Descriptor new_socket(const IpAddress& address, int type = SOCK_STREAM) {
+    return Descriptor(socket(address.is_v4() ? AF_INET : AF_INET6, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+}
+
+Descriptor connected(Descriptor socket, const Endpoint& to) {
+    const SocketAddress address = to_socket_address(to);
+    if (!socket || connect(socket.get(), &address.any, sizeof address) == 0 || errno == EINPROGRESS)
+        return socket;
+    const int error = errno;
+    close(socket.release());
+    errno = error;
+    return socket;
 }
 
 void set_option(int socket, int level, int name, int value) {
@@ -68,15 +77,11 @@ void tune(int socket) {
 
 Descriptor start_connect(const Endpoint& to) {
     Descriptor socket = new_socket(to.address);
-    if (!socket) return socket;
-    tune(socket.get());
-    const SocketAddress address = to_socket_address(to);
-    if (connect(socket.get(), &address.any, sizeof address) == 0 || errno == EINPROGRESS) return socket;
-    const int error = errno;
-    close(socket.release());
-    errno = error;
-    return socket;
+    if (socket) tune(socket.get());
+    return connected(std::move(socket), to);
 }
+
+Descriptor connect_datagrams(const Endpoint& to) { return connected(new_socket(to.address, SOCK_DGRAM), to); }
 
 int connect_error(int socket) {
     int error = 0;

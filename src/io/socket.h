@@ -1,4 +1,4 @@
-// TCP sockets, all non-blocking.
+// Sockets, all non-blocking.
 #pragma once
 
 #include <optional>
@@ -13,6 +13,9 @@ namespace coilgate::io {
 
 /// Starts to connect. Returns no descriptor, with errno set, if that fails at once.
 Descriptor start_connect(const Endpoint& to);
+
+/// A UDP socket that hears only from there. Returns no descriptor, with errno set, on a failure.
+Descriptor connect_datagrams(const Endpoint& to);
 
 /// The errno that a connection attempt has ended with, or 0.
 int connect_error(int socket);

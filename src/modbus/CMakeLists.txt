@@ -1,3 +1,3 @@
 coilgate_library(modbus
-  SOURCES framing.cpp line.cpp pdu.cpp reply_scanner.cpp request.cpp request_scanner.cpp
+  SOURCES framing.cpp line.cpp mbap_scanner.cpp pdu.cpp reply_scanner.cpp request.cpp request_scanner.cpp
   USES coilgate_base)

@@ -6,14 +6,18 @@
 
 namespace coilgate::modbus {
 
-ReplyScanner::ReplyScanner(Framing framing, UnitId unit, const Pdu& request, bool expect_echo)
+ReplyScanner::ReplyScanner(Framing framing, UnitId unit, const Pdu& request, bool expect_echo, Quirks quirks,
+                           Markers markers)
     : framing_(framing),
       request_{unit, request},
       sent_(encode(framing, unit, request)),
-      expect_echo_(expect_echo) {}
+      expect_echo_(expect_echo),
+      quirks_(quirks),
+      markers_(markers) {}
 
 std::optional<Pdu> ReplyScanner::add(Bytes bytes) {
     input_.insert(input_.end(), bytes.begin(), bytes.end());
+    if (heard_.size() < 2 * max_ascii_size) heard_.insert(heard_.end(), bytes.begin(), bytes.end());
     return scan(false);
 }
 
@@ -40,10 +44,39 @@ std::size_t ReplyScanner::reply_so_far() const {
     };
     for (Bytes rest = input_; !rest.empty(); rest = rest.subspan(1)) {
         const std::size_t size = std::min<std::size_t>(rest.size(), rtu ? 2 : 3);
-        if (rest[0] == sent_[0] && std::ranges::equal(rest.first(size), sent().first(size), same))
+        const bool any_unit = quirks_.has(Quirk::unit_id);
+        const std::size_t from = any_unit && rtu ? 1 : 0;
+        const std::size_t to = any_unit && !rtu ? 1 : size;
+        if ((from > 0 || rest[0] == sent_[0]) &&
+            std::ranges::equal(rest.first(to).subspan(from), sent().first(to).subspan(from), same))
             return rest.size();
     }
     return 0;
+}
+
+std::optional<ReplyScanner::Hint> ReplyScanner::hint() const {
+    constexpr std::array candidates{Quirk::wide_registers, Quirk::swapped_crc, Quirk::unit_id};
+    // Each set comes after its subsets, so the first that helps has no quirk to spare.
+    for (unsigned set = 1; !heard_.empty() && set < 1U << candidates.size(); ++set) {
+        ReplyScanner trial(framing_, request_.unit, request_.pdu, expect_echo_, quirks_, markers_);
+        std::optional<Quirk> named;
+        for (std::size_t index = 0; index < candidates.size(); ++index) {
+            if ((set >> index & 1) == 0 || quirks_.has(candidates[index])) continue;
+            trial.quirks_.add(candidates[index]);
+            named = candidates[index];
+        }
+        if (named && (trial.add(heard_) || trial.fall_silent())) return Hint{*named, trial.replier_};
+    }
+    return std::nullopt;
+}
+
+// A line may have devices of both kinds.
+std::optional<Frame> ReplyScanner::decode(Bytes frame) const {
+    std::optional<Frame> decoded = decode_rtu(frame);
+    if (decoded || !quirks_.has(Quirk::swapped_crc) || frame.size() <= rtu_overhead) return decoded;
+    Buffer swapped(frame.begin(), frame.end());
+    std::iter_swap(swapped.end() - 2, swapped.end() - 1);
+    return decode_rtu(swapped);
 }
 
 // An echo is looked for also where none is expected: the first 7 bytes of some read requests are a valid
@@ -58,12 +91,13 @@ ReplyScanner::Step ReplyScanner::noise(std::size_t size) {
 }
 
 ReplyScanner::Step ReplyScanner::whole_frame(const Frame& frame, std::size_t size) {
-    if (frame.unit != request_.unit) return {size};
+    if (!is_asked(frame.unit)) return {size};
     if (frame == request_ && awaits_echo()) {
         saw_echo_ = true;
         return {size};
     }
-    return answers(request_.pdu, frame.pdu.bytes()) ? Step{size, frame.pdu} : noise(size);
+    replier_ = frame.unit;
+    return answers(request_.pdu, frame.pdu.bytes(), quirks_) ? Step{size, frame.pdu} : noise(size);
 }
 
 ReplyScanner::Step ReplyScanner::rtu_step(Bytes input, bool silent) {
@@ -73,13 +107,20 @@ ReplyScanner::Step ReplyScanner::rtu_step(Bytes input, bool silent) {
         if (!silent) return {};
         if (expect_echo_) return noise(common);  // an echo that was cut short
     }
-    const bool ours = UnitId{input[0]} == request_.unit;
-    if (!ours && !is_device_address(UnitId{input[0]})) return noise(1);
+    const bool ours = is_asked(UnitId{input[0]});
     const Bytes pdu = input.subspan(1);
+    const bool may_be_reply = ours && may_answer(request_.pdu, pdu, quirks_);
+    if (const Length marker = markers_.length_at(input); marker.kind == Length::known) {
+        if (!may_be_reply || (silent && input.size() == marker.size)) return {marker.size};
+    } else if (marker.kind == Length::need_more && !may_be_reply && !silent) {
+        return {};
+    }
+    if (!ours && !is_device_address(UnitId{input[0]})) return noise(1);
     const Length length = reply_length(pdu);
     if (length.kind == Length::unknown) {
-        if (!ours || !may_answer(request_.pdu, pdu)) return noise(1);
+        if (!may_be_reply) return noise(1);
         if (!silent && input.size() <= max_rtu_size + 1) return {};
+        if (const auto frame = decode(input)) return whole_frame(*frame, input.size());
         const std::size_t size = size_by_crc(input);
         return size > 0 ? whole_frame(*decode_rtu(input.first(size)), size) : noise(1);
     }
@@ -87,10 +128,10 @@ ReplyScanner::Step ReplyScanner::rtu_step(Bytes input, bool silent) {
     if (size > max_rtu_size) return noise(1);
     // Nothing is looked for inside a frame that may still turn out whole: its data could pass for the reply.
     if (length.kind == Length::need_more || input.size() < size) return silent ? noise(1) : Step{};
-    if (const auto frame = decode_rtu(input.first(size))) return whole_frame(*frame, size);
+    if (const auto frame = decode(input.first(size))) return whole_frame(*frame, size);
     // Not a short one: the noise of a damaged echo, say, may be followed by the real reply.
     const bool like_reply =
-        ours && answers(request_.pdu, pdu.first(length.size)) && (pdu[0] & exception_flag) == 0;
+        ours && answers(request_.pdu, pdu.first(length.size), quirks_) && (pdu[0] & exception_flag) == 0;
     saw_damaged_reply_ = saw_damaged_reply_ || (like_reply && (saw_echo_ || !expect_echo_));
     return noise(1);
 }

@@ -14,6 +14,7 @@ Attempt::Attempt(const Request& request, Job* job, Route route, std::shared_ptr<
                .pdu = request.pdu,
                .line = route.line,
                .reply_window = route.timeout + route.link->late_hold.value_or(route.timeout),
+               .late_hold = route.link->late_hold.value_or(route.timeout),
                .deadline = request.deadline,
                .pin = far_pin},
       request(request),

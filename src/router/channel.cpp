@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 
-#include "modbus/framing.h"
 #include "modbus/request.h"
 #include "router/job.h"
 #include "router/writes_ahead.h"
@@ -43,6 +42,7 @@ void Channel::open() {
     has_host_name_ = has_host(settings_.type) && addresses_.empty();
     moved_ = false;
     caller_.reset();
+    reported_quirks_ = {};
     if (!settings_.enabled && settings_.host.empty()) return;
     link_ = context_.network.open(settings_, *this);
     if (!queue_.empty() || !checks_.empty()) link_->wake();
@@ -50,8 +50,7 @@ void Channel::open() {
 
 void Channel::drop_link(const Result& result) {
     link_.reset();
-    while (!flights_.empty())
-        finish(*flights_.front(), result, {.late_reply = !settings_.traits().transaction_ids});
+    while (!flights_.empty()) finish(*flights_.front(), result, {});
 }
 
 void Channel::configure(const config::Link& settings) {
@@ -216,16 +215,19 @@ void Channel::take(Exchange& exchange) {
     flights_.push_back(&leader);
 }
 
-void Channel::hold(const Attempt& attempt, TimePoint now) {
-    const Duration timeout = attempt.route.timeout;
-    // The whole timeout counts, also if a deadline or a broken connection has cut the wait short.
-    const Duration sending =
-        is_serial(settings_.type)
-            ? attempt.line.transmit_time(encode(attempt.line.framing, attempt.unit, attempt.pdu).size())
-            : Duration::zero();
-    attempt.device().held_until = std::max(now, attempt.sent_at() + sending + timeout) +
-                                  attempt.route.link->late_hold.value_or(timeout);
+void Channel::postpone(Exchange& exchange, TimePoint until) {
+    static_cast<Attempt&>(exchange).device().held_until = until;
     end_holds();
+}
+
+void Channel::resume() {
+    for (auto& [key, device] : devices_) device.held_until = {};
+    if (link_) link_->wake();
+}
+
+void Channel::distrust_replies() {
+    write_begins(modbus::broadcast_unit);
+    write_ends(modbus::broadcast_unit);
 }
 
 void Channel::end_holds() {
@@ -255,7 +257,7 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     if (result.failure == Failure::none && !result.broadcast) ++replies_;
     if (context_.diagnostics.enabled)
         stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at(), now);
-    if (aftermath.late_reply) hold(leader, now);
+    if (result.quirk) report_quirk(result, now);
     if (leader.job == nullptr) {
         judge(leader, result, now);
         return end_check(leader);

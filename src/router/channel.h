@@ -90,6 +90,9 @@ public:
     Exchange* peek() override;
     void take(Exchange& exchange) override;
     void finish(Exchange& exchange, const Result& result, Aftermath aftermath) override;
+    void postpone(Exchange& exchange, TimePoint until) override;
+    void resume() override;
+    void distrust_replies() override;
     void unreachable(int error, const std::string& reason) override;
     void located(std::span<const IpAddress> addresses) override;
     void dialled_in(const std::optional<IpAddress>& from) override;
@@ -119,7 +122,6 @@ private:
     Device& device_for(const Route& route);
     Writes writes_to(modbus::UnitId unit) const;
     const modbus::Pdu* cached(const Attempt& attempt, const Device& device) const;
-    void hold(const Attempt& attempt, TimePoint now);
     void end_holds();
     bool tries_again(Attempt& attempt, const Result& result, Ending ending, TimePoint now);
     void judge(const Attempt& attempt, const Result& result, TimePoint now);
@@ -128,6 +130,7 @@ private:
     bool lets_through(const Attempt& attempt, Device& device);
     void check_before(const Attempt& write);
     void report(const Device& device, bool was_offline, const Result& result, TimePoint now);
+    void report_quirk(const Result& result, TimePoint now);
     void leave(Attempt& attempt);
 
     using Verdict = std::function<std::optional<Result>(Attempt&)>;
@@ -140,6 +143,7 @@ private:
     std::vector<IpAddress> addresses_;
     std::optional<IpAddress> caller_;
     std::uint64_t replies_ = 0;
+    modbus::Quirks reported_quirks_;
     bool has_host_name_ = false;
     bool moved_ = false;  // the link may still be connected to an address that its name has lost
     /// The version of the links' hosts that the queue has passed the rules with.

@@ -105,6 +105,12 @@ void Channel::report(const Device& device, bool was_offline, const Result& resul
                offline ? "is offline: " + result.to_string() : "answers again");
 }
 
+void Channel::report_quirk(const Result& result, TimePoint now) {
+    if (reported_quirks_.has(*result.quirk) || !context_.health_log.admits(log::Level::warning, now)) return;
+    reported_quirks_.add(*result.quirk);
+    log::write(log::Level::warning, "{}: {}", settings_.address(), result.detail);
+}
+
 void Channel::unreachable(int error, const std::string& reason) {
     const TimePoint now = context_.clock.now();
     const Result result{Failure::unreachable, reason, error};

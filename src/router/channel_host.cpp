@@ -28,9 +28,7 @@ void Channel::located(std::span<const IpAddress> addresses) {
     if (!addresses_.empty() && std::ranges::find(addresses, addresses_.front()) == addresses.end()) {
         moved_ = true;
         move_timer_.soon();
-        // What is in the cache came from another device.
-        write_begins(modbus::broadcast_unit);
-        write_ends(modbus::broadcast_unit);
+        distrust_replies();  // what is in the cache came from another device
     }
     addresses_.assign(addresses.begin(), addresses.end());
     context_.hosts.located(settings_.host, addresses_);
@@ -42,8 +40,7 @@ void Channel::dialled_in(const std::optional<IpAddress>& from) {
     caller_ = from;
     // Neither values nor failures hold beyond a connection: the next may come from a device that was
     // replaced.
-    write_begins(modbus::broadcast_unit);
-    write_ends(modbus::broadcast_unit);
+    distrust_replies();
     for (auto& [key, device] : devices_) device.health.recover();
     if (link_) link_->wake();
     if (!from) return;

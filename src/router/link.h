@@ -24,6 +24,7 @@ struct Exchange {
     const modbus::Pdu& pdu;
     modbus::LineSettings line;
     Duration reply_window{};  ///< the timeout and `late_hold`: for so long after sending, a reply may come
+    Duration late_hold{};
     bool broadcast = false;
     TimePoint deadline;
     std::optional<modbus::UnitId> pin;  ///< as in a Request, for a far gateway
@@ -34,8 +35,6 @@ struct Exchange {
 
 /// What a link knows about a failure beside its kind.
 struct Aftermath {
-    bool late_reply =
-        false;  ///< the reply may still come, and would pass for that of the unit's next request
     bool idle_close = false;  ///< the device may have closed a used connection before it saw the request
 };
 
@@ -47,14 +46,21 @@ public:
     /// Takes what peek() has just returned. It counts as sent from here on, and must be finished.
     virtual void take(Exchange& exchange) = 0;
     virtual void finish(Exchange& exchange, const Result& result, Aftermath aftermath = {}) = 0;
+    /// In place of take(): a late reply would pass for that of this request, so peek() leaves out its device
+    /// until then.
+    virtual void postpone(Exchange& exchange, TimePoint until) = 0;
+    /// A late reply has come. Whatever was postponed is offered again.
+    virtual void resume() = 0;
+    /// A reply that the link has passed on may have been another request's.
+    virtual void distrust_replies() = 0;
     /// The link could not be opened. It tries again at the next wake().
     virtual void unreachable(int error, const std::string& reason) = 0;
     /// The link's host name has these addresses, and everything goes to the first from now on.
     virtual void located(std::span<const IpAddress> addresses) = 0;
     /// The link's device has dialled in from there, or has gone.
-    virtual void dialled_in(const std::optional<IpAddress>& /*from*/) {}
+    virtual void dialled_in(const std::optional<IpAddress>& from) = 0;
     /// How many exchanges have ended with a reply.
-    virtual std::uint64_t replies() const { return 0; }
+    virtual std::uint64_t replies() const = 0;
 
 protected:
     ~Feed() = default;

@@ -74,6 +74,7 @@ void Routes::add_switched_off(Table& table, const config::SwitchedOff& off) {
 void Routes::configure(const config::Config& config) {
     auto table = std::make_shared<Table>();
     table->links = config.links;
+    table->direct.late_hold = table->direct.timeout;  // a link's default
     table->direct.timeout = config.gateway.direct_timeout;
     for (const config::Link& link : table->links) add_link(*table, link);
     for (const config::Unit& unit : config.units) {

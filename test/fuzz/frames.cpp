@@ -41,8 +41,12 @@ Pdu any_pdu(FuzzedDataProvider& data) {
     return bytes.empty() ? Pdu{3, 0, 0, 0, 1} : Pdu(as_bytes(bytes));
 }
 
-void require_was_sent(Framing framing, const Buffer& line, modbus::UnitId unit, const Pdu& pdu) {
-    const Buffer frame = encode(framing, unit, pdu);
+void require_was_sent(Framing framing, const Buffer& line, modbus::UnitId unit, const Pdu& pdu,
+                      modbus::Quirks quirks = {}) {
+    Buffer frame = encode(framing, unit, pdu);
+    if (framing == Framing::rtu && quirks.has(modbus::Quirk::swapped_crc) &&
+        as_text(line).find(as_text(frame)) == std::string_view::npos)
+        std::iter_swap(frame.end() - 2, frame.end() - 1);
     const bool found = framing == Framing::rtu
                            ? as_text(line).find(as_text(frame)) != std::string_view::npos
                            : lower(as_text(line)).find(lower(as_text(frame))) != std::string::npos;
@@ -54,13 +58,18 @@ void serial(Framing framing, Bytes input) {
     FuzzedDataProvider data(input.data(), input.size());
     Pdu request = any_pdu(data);
     if (modbus::malformed(request)) request = modbus::make_read(3, 0, 1);
-    modbus::ReplyScanner master(framing, own_unit, request, data.ConsumeBool());
+    modbus::Quirks quirks;
+    for (const auto quirk : {modbus::Quirk::swapped_crc, modbus::Quirk::wide_registers}) {
+        if (data.ConsumeBool()) quirks.add(quirk);
+    }
+    const std::string heartbeat = data.ConsumeRandomLengthString(4);
+    modbus::ReplyScanner master(framing, own_unit, request, data.ConsumeBool(), quirks, {heartbeat});
     modbus::RequestScanner device(
         framing, [](modbus::UnitId unit) { return unit == own_unit; }, data.ConsumeBool());
     Buffer line;
     const auto check = [&](const std::optional<Pdu>& reply, const modbus::RequestScanner::Heard& heard) {
-        if (reply) require(modbus::answers(request, reply->bytes()), "a reply answers the request");
-        if (reply) require_was_sent(framing, line, own_unit, *reply);
+        if (reply) require(modbus::answers(request, reply->bytes(), quirks), "a reply answers the request");
+        if (reply) require_was_sent(framing, line, own_unit, *reply, quirks);
         for (const auto& frame : heard) {
             if (!frame) continue;
             require(frame->unit == own_unit || frame->unit == modbus::broadcast_unit,
@@ -86,6 +95,7 @@ void serial(Framing framing, Bytes input) {
     }
     while (const auto reply = master.fall_silent()) check(reply, {});
     check(std::nullopt, device.fall_silent());
+    if (const auto hint = master.hint()) require(!quirks.has(hint->quirk), "a hint names a new quirk");
     require(!master.undecided() && !device.undecided(), "silence decides everything");
 }
 

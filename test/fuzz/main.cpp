@@ -21,6 +21,7 @@ constexpr auto targets = std::to_array<Target>({
     {"peer", peer},
     {"bacnet", bacnet},
     {"udp", udp},
+    {"converter", converter},
 });
 
 const Target& chosen() {

@@ -18,6 +18,7 @@ void ascii(Bytes input);
 void peer(Bytes input);
 void bacnet(Bytes input);
 void udp(Bytes input);
+void converter(Bytes input);
 
 inline void require(bool holds, const char* claim, std::string_view detail = "") {
     if (holds) return;

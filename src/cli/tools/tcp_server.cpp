@@ -106,7 +106,7 @@ Descriptor dial(const Place& place, std::string& problem) {
     } catch (const std::runtime_error& error) {
         if (problem != error.what()) fmt::print(stderr, "{}; trying again each second\n", error.what());
         problem = error.what();
-        return {};
+        return Descriptor();
     }
 }
 

@@ -3,8 +3,9 @@
 #include <algorithm>
 
 #include "io/serial_port.h"
-#include "links/bus/reply_file.h"
+#include "links/hints.h"
 #include "links/network.h"
+#include "links/reply_file.h"
 #include "modbus/request.h"
 
 namespace coilgate::links {
@@ -26,6 +27,7 @@ BusLink::BusLink(Clock& clock, const config::Link& settings, io::Opener opener, 
       feed_(feed),
       owed_(owed),
       key_(LineKey::named(settings.address())),
+      guard_(settings.quirks),
       outage_log_(settings.address()),
       chatter_log_(settings.address()),
       timer_(clock, [this] { on_timer(); }),
@@ -42,8 +44,11 @@ void BusLink::open() {
     state_ = State::opening;
     used_ = jammed_ = false;
     chatter_.clear();
-    silent_timeouts_ = 0;
-    echoes_ = settings_.local_echo ? std::optional(true) : std::nullopt;
+    failures_ = 0;
+    reply_.reset();
+    // A doubled datagram would be taken for an echo.
+    const bool known = settings_.local_echo || settings_.traits().datagrams;
+    echoes_ = known ? std::optional(settings_.local_echo) : std::nullopt;
     pipe_ = opener_(*this, line_);
 }
 
@@ -52,18 +57,8 @@ void BusLink::opened() {
     free_at_ = std::max(
         free_at_, now + silence() + (state_ == State::opening ? settings_.connect_delay : Duration::zero()));
     outage_log_.clear(now);
-    if (state_ == State::opening) {
-        key_.place = pipe_->place();
-        owed_.inherit(key_, now);
-        earlier_reads_.clear();
-        // Only reads: the echo of a write could not be told from its confirmation.
-        for (const OwedReply& reply : owed_.entries()) {
-            if (reply.end() <= now || !reply.line.is(key_) || reply.read[0] == 0) continue;
-            const modbus::Pdu read(Bytes(reply.read).first(5));
-            earlier_reads_.emplace_back(reply.unit,
-                                        modbus::ReplyScanner(reply.framing, reply.unit, read, false));
-        }
-    }
+    if (state_ == State::opening) inherit(now);
+    last_used_ = free_at_;
     state_ = State::idle;
     wake();
 }
@@ -75,6 +70,9 @@ void BusLink::on_timer() {
         finish({.pdu = modbus::acknowledgement(exchange_->pdu), .broadcast = true});
     } else if (state_ == State::idle) {
         send_next();
+    } else if (state_ == State::doubting) {
+        if (pipe_->has_news() && clock_.now() < reply_due_ + pause()) return timer_.start(1ms);
+        deliver(reply_.value_or(modbus::Pdu()), surplus_replies_ == 0);
     } else if (state_ == State::listening) {
         // After a stall of this program the line was not silent; it just has not been read.
         if (pipe_->has_news()) return timer_.start(1ms);
@@ -97,8 +95,8 @@ void BusLink::send_next() {
         return feed_.unreachable(EBUSY, fmt::format("{}: {}", settings_.address(), never_silent));
     }
     if (now < free_at_) return timer_.start_at(free_at_);
-    router::Exchange* exchange = feed_.peek();
-    if (exchange == nullptr) return;
+    router::Exchange* exchange = next_exchange(now);
+    if (exchange == nullptr) return rest(now);
     if (pipe_->has_news()) return timer_.start(1ms);
     modbus::LineSettings before = std::exchange(line_, exchange->line);
     before.framing = line_.framing;
@@ -106,30 +104,27 @@ void BusLink::send_next() {
         state_ = State::switching;
         return pipe_->set_line(line_);
     }
-    if (!waits_for_late_reply(*exchange)) send(*exchange);
+    send(*exchange);
 }
 
-// The core holds a unit back after a timeout too, but forgets that with the link, or with the unit's
-// settings.
-bool BusLink::waits_for_late_reply(const router::Exchange& exchange) {
-    const TimePoint now = clock_.now();
-    const TimePoint free_at = owed_.free_at(key_, exchange.unit, exchange.reply_window, now);
-    if (exchange.broadcast || free_at <= now) return false;
-    // Not for the whole time: if this request's deadline passes, the next may be for another unit.
-    timer_.start_at(std::min(free_at, now + 20ms));
-    return true;
+void BusLink::rest(TimePoint now) {
+    if (settings_.idle_timeout == Duration::zero()) return;
+    if (now >= last_used_ + settings_.idle_timeout) return hang_up();
+    if (!timer_.running()) timer_.start_at(last_used_ + settings_.idle_timeout);
 }
 
 void BusLink::send(router::Exchange& exchange) {
     feed_.take(exchange);
     exchange_ = &exchange;
-    std::erase_if(earlier_reads_, [&](const auto& read) { return read.first == exchange.unit; });
-    const Bytes frame =
-        scanner_.emplace(line_.framing, exchange.unit, exchange.pdu, echoes_.value_or(false)).sent();
+    std::erase_if(overheard_, [&](const auto& each) { return debtor(each.first) == debtor(exchange.unit); });
+    const Bytes frame = scanner_
+                            .emplace(line_.framing, exchange.unit, exchange.pdu, echoes_.value_or(false),
+                                     settings_.quirks, markers())
+                            .sent();
     const Duration sending = serial_ ? line_.transmit_time(frame.size()) : Duration::zero();
     if (!exchange.broadcast) {
         const TimePoint now = clock_.now();
-        owed_.expect(key_, {exchange.unit, exchange.pdu}, line_.framing,
+        owed_.expect(key_, {debtor(exchange.unit), exchange.pdu}, line_.framing,
                      now + sending + std::max(exchange.reply_window, exchange.wait), now);
     }
     pipe_->send(frame);
@@ -137,7 +132,11 @@ void BusLink::send(router::Exchange& exchange) {
     if (!modbus::is_read(exchange.pdu.function())) recall_.watch(*pipe_, sent, exchange.deadline);
     io::log_frame(outage_log_.subject(), "sent", frame);
     doubtful_reply_.reset();
-    late_bytes_ = 0;
+    reply_.reset();
+    late_bytes_ = surplus_replies_ = 0;
+    saw_late_reply_ = false;
+    guarded_ = !serial_ && exchange.late_hold > Duration::zero();
+    timeout_ = exchange.reply_window - exchange.late_hold;
     chatter_.clear();
     reply_due_ = sent + exchange.wait;
     state_ = exchange.broadcast ? State::broadcasting : State::listening;
@@ -149,22 +148,18 @@ void BusLink::received(Bytes bytes) {
     last_byte_ = clock_.now();
     io::log_frame(outage_log_.subject(), "received", bytes);
     used_ = true;
-    silent_timeouts_ = 0;
+    if (state_ != State::listening && markers().length_at(bytes).size == bytes.size() &&
+        !(scanner_ && scanner_->undecided()))
+        return;
     chatter_.heard(bytes.size(), last_byte_, pause());
     free_at_ = std::max(free_at_, last_byte_ + silence());
     overhear(bytes);
-    if (state_ != State::listening) return note_chatter();
+    if (state_ != State::listening) {
+        hear_more(bytes);
+        return note_chatter();
+    }
     if (last_byte_ > reply_due_) late_bytes_ += bytes.size();
     listen_on(scanner_->add(bytes));
-}
-
-// Once the reply to an earlier read has come, its unit need wait no longer.
-void BusLink::overhear(Bytes bytes) {
-    for (auto read = earlier_reads_.begin(); read != earlier_reads_.end();) {
-        if (read->second.add(bytes)) owed_.settle(key_, read->first);
-        const bool over = owed_.find(key_, read->first, last_byte_) == nullptr;
-        read = over ? earlier_reads_.erase(read) : read + 1;
-    }
 }
 
 void BusLink::note_chatter() {
@@ -185,7 +180,7 @@ void BusLink::listen_on(std::optional<modbus::Pdu> reply) {
     if (reply) {
         echoes_ = settings_.local_echo || scanner_->saw_echo() || doubtful_reply_.has_value();
         chatter_.clear();
-        return finish({.pdu = *reply});
+        return doubt(*reply);
     }
     // Only what may be a reply that began in time is heard out. Noise would keep the scanner undecided for
     // ever.
@@ -196,7 +191,7 @@ void BusLink::listen_on(std::optional<modbus::Pdu> reply) {
     if (!babbling && now < reply_due_) return timer_.start_at(reply_due_);
     if (!doubtful_reply_) return give_up();
     echoes_ = false;
-    finish({.pdu = *doubtful_reply_});
+    doubt(*doubtful_reply_);
 }
 
 void BusLink::give_up() {
@@ -204,31 +199,38 @@ void BusLink::give_up() {
     free_at_ = std::max(free_at_, reply_due_ - exchange_->wait + silence());
     note_chatter();
     if (!jammed_ && scanner_->saw_damaged_reply())
-        return finish({Failure::corrupt, "the reply has a bad checksum", EBADMSG});
+        return finish(with_hint({Failure::corrupt, "the reply has a bad checksum", EBADMSG}));
     router::Result result{Failure::corrupt,
                           jammed_ ? never_silent : "what came was no reply to this request"};
     if (!jammed_ && !scanner_->saw_noise())
         result = {Failure::timeout, fmt::format("no reply within {} ms", milliseconds(exchange_->wait))};
-    finish(result, {.late_reply = true});
-    if ((!serial_ && ++silent_timeouts_ >= most_silent_timeouts) || pipe_->unacknowledged()) return hang_up();
+    finish_unanswered(jammed_ ? result : with_hint(result));
+    if ((!serial_ && ++failures_ >= most_failures) || pipe_->unacknowledged()) return hang_up();
     recall_.clear();
+}
+
+router::Result BusLink::with_hint(const router::Result& result) const {
+    const auto hint = scanner_->hint();
+    const bool others_late_reply =
+        hint && hint->quirk == modbus::Quirk::unit_id && (saw_late_reply_ || guard_.expects(hint->unit));
+    return hint && !others_late_reply ? naming(hint->quirk, hint->unit, result) : result;
 }
 
 void BusLink::take_back() {
     hang_up();
     if (exchange_ == nullptr) return;
-    finish({Failure::lost,
-            serial_ ? "no reply, and the serial port did not send a request in time"
-                    : "no reply, and the device did not acknowledge a request in time",
-            ETIMEDOUT},
-           {.late_reply = !exchange_->broadcast});
+    finish_unanswered({Failure::lost,
+                       serial_ ? "no reply, and the serial port did not send a request in time"
+                               : "no reply, and the device did not acknowledge a request in time",
+                       ETIMEDOUT});
 }
 
 void BusLink::finish(const router::Result& result, router::Aftermath aftermath) {
     if (settings_.request_delay > Duration::zero())
         free_at_ = std::max(free_at_, clock_.now() + settings_.request_delay);
-    if (state_ == State::listening && !aftermath.late_reply) {
-        owed_.settle(key_, exchange_->unit);
+    last_used_ = clock_.now();
+    if (state_ == State::listening || state_ == State::doubting) {
+        owed_.settle(key_, debtor(exchange_->unit));
         recall_.clear();
     }
     if (state_ != State::closed) state_ = State::idle;
@@ -245,15 +247,14 @@ void BusLink::hang_up() {
 
 void BusLink::closed(int error, const std::string& reason) {
     const router::Result lost{Failure::lost, reason, error};
+    if (state_ == State::doubting) deliver(reply_.value_or(modbus::Pdu()), surplus_replies_ == 0);
     // What ends before its first use counts as never opened, or else it would be opened in a loop.
-    const bool never_opened =
-        state_ == State::opening || state_ == State::switching ||
-        (!used_ && exchange_ == nullptr && silent_timeouts_ == 0 && feed_.peek() != nullptr);
+    const bool never_opened = state_ == State::opening || state_ == State::switching ||
+                              (!used_ && exchange_ == nullptr && failures_ == 0 && feed_.peek() != nullptr);
     if (never_opened || serial_)
         outage_log_.report(serial_ ? reason : "cannot connect: " + reason, clock_.now());
     hang_up();
-    if (exchange_ != nullptr)
-        finish(lost, {.late_reply = !exchange_->broadcast, .idle_close = used_ && !serial_});
+    if (exchange_ != nullptr) finish_unanswered(lost, {.idle_close = used_ && !serial_});
     if (never_opened) feed_.unreachable(lost.error, fmt::format("{}: {}", settings_.address(), lost.detail));
 }
 

@@ -4,12 +4,11 @@
 namespace coilgate::test {
 namespace {
 
-TEST_F(Core, LateHoldBlocksOneUnitForTheWholeTimeoutAndItsOwnTime) {
+TEST_F(Core, APostponedUnitWaitsAlone) {
     configure(plain);
-    ask(1, read(0));
     ask(1, read(1));
     ask(2, read(2));
-    link().serve({Failure::lost}, {.late_reply = true});
+    link().postpone(clock.now() + 1s);
     EXPECT_EQ(link().reply(value(0)), read(2));
     clock.advance(999ms);
     EXPECT_EQ(link().take(), nullptr);
@@ -198,7 +197,8 @@ TEST_F(Core, CheckHasItsWholeTimeoutAfterALateHold) {
     ask(1, read(0));
     link().reply(value(0));
     ask(1, read(999));
-    link().serve({Failure::timeout}, {.late_reply = true});
+    link().time_out();
+    link().postpone(clock.now() + 3s);
     clock.advance(3s);
     EXPECT_EQ(link().take()->wait, 1500ms);
 }

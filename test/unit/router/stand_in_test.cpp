@@ -125,7 +125,7 @@ TEST_F(Core, QueuedWriteLeavesAFailingPrimaryInTimeButNotABusyOne) {
     clock.advance(3s);
     EXPECT_EQ(link("b").take(), nullptr);
     EXPECT_TRUE(outcome(behind_busy).unsent);
-    link().feed.finish(*exchange, {Failure::timeout}, {.late_reply = true});
+    link().feed.finish(*exchange, {Failure::timeout}, {});
     EXPECT_EQ(link("b").reply(value(2)), read(0));
     ask(1, write(2));
     clock.advance(2250ms);

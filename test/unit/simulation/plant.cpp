@@ -33,7 +33,7 @@ std::unique_ptr<router::Link> Plant::open(const config::Link& link, router::Feed
     };
     if (!link.traits().transaction_ids)
         return std::make_unique<links::BusLink>(clock_, link, opener, feed, *owed_);
-    return std::make_unique<links::TcpLink>(clock_, link, opener, feed);
+    return std::make_unique<links::TcpLink>(clock_, link, opener, feed, *owed_);
 }
 
 std::shared_ptr<void> Plant::resolve(const std::string& name, std::uint16_t port, const Freshness& freshness,

@@ -6,7 +6,7 @@
 #include <random>
 
 #include "io/name_book.h"
-#include "links/bus/owed_replies.h"
+#include "links/owed_replies.h"
 #include "router/link.h"
 #include "support/fake_clock.h"
 #include "support/fake_pipe.h"

@@ -53,6 +53,8 @@ public:
         feed.finish(*exchange, result, aftermath);
         return request;
     }
+    /// Holds the next exchange's device back until then.
+    void postpone(TimePoint until) { feed.postpone(*feed.peek(), until); }
     modbus::Pdu reply(const modbus::Pdu& pdu) { return serve({.pdu = pdu}); }
     modbus::Pdu time_out() { return serve({router::Failure::timeout}); }
 

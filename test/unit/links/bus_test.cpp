@@ -1,66 +1,8 @@
-// The real links behind the real core, on fake pipes and a fake clock.
-#include "links/bus/bus_link.h"
-#include "links/tcp/tcp_link.h"
-#include "support/core.h"
-#include "support/fake_pipe.h"
+// Serial lines, on a port of this machine and behind a converter.
+#include "links/fixture.h"
 
 namespace coilgate::test {
 namespace {
-
-using modbus::Buffer;
-using modbus::Pdu;
-using router::Failure;
-
-struct PipeNetwork : FakeNetwork {
-    std::unique_ptr<router::Link> open(const config::Link& link, router::Feed& feed) override {
-        const io::Opener opener = [this](io::Pipe::User& user, const modbus::LineSettings& line) {
-            return std::make_unique<FakePipe>(
-                ends.emplace_back(std::make_shared<FarEnd>(FarEnd{.user = &user, .line = line})));
-        };
-        if (!link.traits().transaction_ids)
-            return std::make_unique<links::BusLink>(*clock, link, opener, feed, *owed);
-        return std::make_unique<links::TcpLink>(*clock, link, opener, feed);
-    }
-
-    Clock* clock = nullptr;
-    std::array<links::OwedReply, 4> slots{};
-    std::optional<links::OwedReplies> owed{std::in_place, slots, TimePoint()};
-    std::vector<std::shared_ptr<FarEnd>> ends;
-};
-
-Buffer rtu(unsigned unit, const Pdu& pdu) {
-    return encode(modbus::Framing::rtu, static_cast<modbus::UnitId>(unit), pdu);
-}
-
-class Link : public CoreOn<PipeNetwork> {
-protected:
-    void start(const std::string& options, const std::string& more = "") {
-        network.clock = &clock;
-        configure("config link a\n" + options + "\n" + more);
-    }
-    Results& send(unsigned unit, const Pdu& pdu) {
-        Results& results = ask(alice, unit, pdu, {router::Target::units, "a"}, 60s);
-        clock.advance();
-        return results;
-    }
-    FarEnd& far() { return *network.ends.back(); }
-    void open() {
-        far().user->opened();
-        clock.advance();
-    }
-    void hear(Bytes bytes) {
-        far().user->received(bytes);
-        clock.advance();
-    }
-    /// Checks that the next frame goes out after exactly that long.
-    void expect_sent_after(Duration time) {
-        const std::size_t before = far().sent.size();
-        clock.advance(time - 1ns);
-        EXPECT_EQ(far().sent.size(), before);
-        clock.advance(1ns);
-        EXPECT_EQ(far().sent.size(), before + 1);
-    }
-};
 
 class Serial : public Link {
 protected:
@@ -321,14 +263,14 @@ TEST_P(Bus, WithoutARecordEveryUnitRestsAfterAStart) {
 TEST_P(Bus, NothingIsSentThatCannotBeNoted) {
     warm_up("option timeout 100\noption late_hold 5000");
     for (unsigned unit = 1; unit <= 5; ++unit) {
+        const std::size_t connections = network.ends.size();
         send(unit, read(0));
-        clock.advance(150ms);
-        hear(Buffer{0});  // a converter that is heard keeps its connection
-        clock.advance(10ms);
+        if (network.ends.size() > connections) open();
+        clock.advance(160ms);
     }
-    EXPECT_EQ(far().sent.size(), 1 + network.slots.size());
+    EXPECT_EQ(all_sent(), 1 + network.slots.size());
     clock.advance(4400ms);
-    EXPECT_EQ(far().sent.size(), 2 + network.slots.size());
+    EXPECT_EQ(all_sent(), 2 + network.slots.size());
 }
 
 TEST_P(Bus, AStuckWriteIsTakenBackAtItsDeadline) {
@@ -352,6 +294,106 @@ TEST_P(Bus, AStuckReadIsTakenBackAtItsTimeout) {
     EXPECT_EQ(far().user, nullptr);
 }
 
+TEST_P(Bus, AHoldLetsOtherUnitsPassAndEndsWithTheLateReply) {
+    warm_up("option late_hold 5000");
+    send(1, read(1));
+    const Results& held = send(1, read(2));
+    const Results& other = send(2, read(3));
+    clock.advance(600ms);
+    hear(rtu(2, value(3)));
+    EXPECT_EQ(outcome(other).pdu, value(3));
+    clock.advance(1s);
+    hear(rtu(1, value(1)));
+    expect_sent_after(50ms);
+    hear(rtu(1, value(2)));
+    EXPECT_EQ(outcome(held).pdu, value(2));
+}
+
+TEST_P(Bus, WithQuirkUnitIdOneHoldIsEveryUnits) {
+    warm_up("list quirk unit_id");
+    send(1, read(1));
+    send(2, read(2));
+    clock.advance(990ms);
+    EXPECT_EQ(far().sent.size(), 2U);
+    clock.advance(30ms);
+    EXPECT_EQ(far().sent.size(), 3U);
+}
+
+TEST_P(Bus, AQuirkIsNamedAndThenAccepted) {
+    Buffer swapped = rtu(1, value(7));
+    std::iter_swap(swapped.end() - 2, swapped.end() - 1);
+    for (const auto& [quirk, reply] : {std::pair{modbus::Quirk::swapped_crc, swapped},
+                                       {modbus::Quirk::unit_id, rtu(255, value(7))},
+                                       {modbus::Quirk::wide_registers, rtu(1, {3, 4, 0, 0, 0, 7})}}) {
+        for (const bool given : {false, true}) {
+            restart(given ? fmt::format("list quirk {}", name_of(quirk)) : "");
+            const Results& results = first(1, read(0));
+            hear(reply);
+            clock.advance(2s);
+            EXPECT_EQ(outcome(results).succeeded(), given) << name_of(quirk);
+            EXPECT_EQ(outcome(results).quirk, given ? std::nullopt : std::optional(quirk));
+        }
+    }
+}
+
+TEST_P(Bus, AnotherUnitsLateReplySuggestsNoQuirk) {
+    warm_up();
+    send(2, read(1));
+    const Results& results = send(1, read(1));
+    clock.advance(600ms);
+    hear(rtu(2, value(1)));
+    clock.advance(1s);
+    EXPECT_EQ(outcome(results).failure, Failure::timeout);
+    EXPECT_FALSE(outcome(results).quirk);
+}
+
+class Converter : public Link {
+protected:
+    void warm_up(const std::string& options = "") {
+        start("option type rtu_over_tcp\noption host 127.0.0.1\n" + options);
+        send(1, read(0));
+        open();
+        hear(rtu(1, value(0)));
+        clock.advance(1s);
+    }
+};
+
+TEST_F(Converter, AReplyBeyondTheHoldIsFoundOutByTheOneBehindIt) {
+    warm_up();
+    send(1, read(1));
+    clock.advance(1s);
+    const Results& second = send(1, read(2));
+    const Results& third = send(1, read(3));
+    hear(rtu(1, value(1)));
+    clock.advance(99ms);
+    hear(rtu(1, value(2)));
+    EXPECT_EQ(outcome(second).failure, Failure::corrupt);
+    expect_sent_after(100ms);
+    hear(rtu(1, value(3)));
+    clock.advance(100ms);
+    EXPECT_EQ(outcome(third).pdu, value(3));
+}
+
+TEST_F(Converter, AHeartbeatIsNoNoise) {
+    warm_up("option heartbeat hex:0203");
+    const Results& silent = send(1, read(1));
+    hear(Buffer{2, 3});
+    clock.advance(500ms);
+    EXPECT_EQ(outcome(silent).failure, Failure::timeout);
+    const Results& results = send(3, read(1));
+    hear(Buffer{2, 3});
+    hear(rtu(3, value(1)));
+    EXPECT_EQ(outcome(results).pdu, value(1));
+}
+
+TEST_F(Converter, AnUnusedConnectionIsClosedAfterItsIdleTimeout) {
+    warm_up("option idle_timeout 3000");
+    clock.advance(2s - 1ns);
+    EXPECT_NE(far().user, nullptr);
+    clock.advance(1ns);
+    EXPECT_EQ(far().user, nullptr);
+}
+
 TEST_F(Serial, ARenamedLineKeepsItsOwedReplies) {
     for (const std::string device : {"/dev/null", "/dev/zero"}) {
         Link::start("option device " + device);
@@ -361,138 +403,6 @@ TEST_F(Serial, ARenamedLineKeepsItsOwedReplies) {
         clock.advance(100ms);
         EXPECT_EQ(far().sent.size(), device == "/dev/null" ? 1U : 0U);
     }
-}
-
-class Tcp : public Link {
-protected:
-    void start(const std::string& options = "") { Link::start("option host 127.0.0.1\n" + options); }
-    void answer(const Pdu& pdu) {
-        const modbus::MbapFrame request = modbus::parse_mbap(far().sent.back());
-        Buffer frame;
-        append_mbap(frame, request.transaction, request.unit, pdu);
-        hear(frame);
-    }
-};
-
-TEST_F(Tcp, ConnectDelayIsNotCountedAgainstTheTimeout) {
-    start("option connect_delay 1000");
-    const Results& results = send(1, read(0));
-    open();
-    expect_sent_after(1s);
-    clock.advance(499ms);
-    answer(value(1));
-    EXPECT_EQ(outcome(results).pdu, value(1));
-}
-
-TEST_F(Tcp, OnlyAReplyToUnit255MayHaveAnotherUnit) {
-    start();
-    for (const unsigned unit : {255U, 254U, 0U}) {
-        const Results& results = send(unit, read(0));
-        if (unit == 255) open();
-        Buffer frame;
-        append_mbap(frame, modbus::parse_mbap(far().sent.back()).transaction, modbus::UnitId{1}, value(7));
-        hear(frame);
-        EXPECT_EQ(outcome(results).failure, unit == 255 ? Failure::none : Failure::corrupt) << unit;
-    }
-}
-
-TEST_F(Tcp, RequestDelayRunsFromTheReply) {
-    start("option request_delay 200");
-    send(1, read(0));
-    send(1, read(1));
-    open();
-    clock.advance(150ms);
-    answer(value(1));
-    expect_sent_after(200ms);
-}
-
-TEST_F(Tcp, UnacknowledgedWriteIsTakenBackAtItsTimeout) {
-    start();
-    send(1, write(1));
-    open();
-    far().unacknowledged = true;
-    clock.advance(500ms);
-    EXPECT_EQ(far().user, nullptr);
-}
-
-TEST_F(Tcp, StuckRequestIsTakenBackThoughOthersAreInFlight) {
-    start("option max_in_flight 4");
-    send(1, write(1));
-    open();
-    far().stuck_behind = 0;
-    clock.advance(400ms);
-    const Results& behind = send(2, read(0));
-    clock.advance(100ms);
-    EXPECT_EQ(far().user, nullptr);
-    EXPECT_EQ(outcome(behind).failure, Failure::lost);
-}
-
-TEST_F(Tcp, TimeoutOfARequestThatHasArrivedSparesThoseBehindIt) {
-    start("option max_in_flight 4");
-    send(1, write(1));
-    open();
-    far().stuck_behind = 1;
-    clock.advance(499ms);
-    const Results& behind = send(2, read(0));
-    clock.advance(10ms);
-    ASSERT_NE(far().user, nullptr);
-    answer(value(7));
-    EXPECT_EQ(outcome(behind).pdu, value(7));
-}
-
-TEST_F(Tcp, WriteIsTakenBackAtItsDeadlineOrBeforeTcpWouldRepeatIt) {
-    start("option timeout 5000");
-    for (const auto& [deadline, held_back, reset] :
-         {std::tuple{400ms, false, 400ms}, {10ms, true, 10ms}, {10ms, false, 150ms}}) {
-        ask(alice, static_cast<unsigned>(network.ends.size()), write(1), {router::Target::units, "a"},
-            deadline);
-        clock.advance();
-        open();
-        far().stuck_behind = 0;
-        far().held_back = held_back;
-        clock.advance(reset - 1ns);
-        EXPECT_NE(far().user, nullptr);
-        clock.advance(1ns);
-        EXPECT_EQ(far().user, nullptr);
-    }
-}
-
-TEST_F(Tcp, WriteIsNotSentIntoAConnectionThatIsClosing) {
-    start();
-    send(1, read(0));
-    const Results& results = send(1, write(1));
-    open();
-    far().news = true;
-    answer(value(0));
-    EXPECT_EQ(far().sent.size(), 1U);
-    far().user->closed(ECONNRESET, "closed");
-    clock.advance();
-    open();
-    answer(write(1));
-    EXPECT_TRUE(outcome(results).succeeded());
-}
-
-TEST_F(Tcp, DeviceThatHangsUpAtOnceIsNotDialledInALoop) {
-    start("option connect_delay 1000");
-    const Results& results = send(1, read(0));
-    open();
-    far().user->closed(ECONNRESET, "closed");
-    EXPECT_EQ(outcome(results).failure, Failure::unreachable);
-    EXPECT_EQ(network.ends.size(), 1U);
-}
-
-TEST_F(Tcp, RefusedSecondConnectionFailsNoRequest) {
-    start("option pool_size 2");
-    send(1, read(0));
-    const Results& results = send(1, read(1));
-    open();
-    ASSERT_EQ(network.ends.size(), 2U);
-    far().user->closed(ECONNREFUSED, "refused");
-    network.ends.pop_back();
-    answer(value(0));
-    answer(value(1));
-    EXPECT_EQ(outcome(results).pdu, value(1));
-    EXPECT_EQ(network.ends.size(), 1U);
 }
 
 }  // namespace

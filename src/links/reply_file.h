@@ -2,7 +2,7 @@
 // whole however the process ends. Each running gateway has a file of its own, and reads the others'.
 #pragma once
 
-#include "links/bus/owed_replies.h"
+#include "links/owed_replies.h"
 
 namespace coilgate::links {
 

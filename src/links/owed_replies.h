@@ -1,5 +1,5 @@
-// The replies that units may still send. RTU and ASCII have no transaction IDs, so such a reply would pass
-// for that of the unit's next request. The list outlives each link and, in a ReplyFile, the process.
+// The replies that units may still send, and that would pass for those of their next requests. The list
+// outlives each link and, in a ReplyFile, the process.
 #pragma once
 
 #include <array>
@@ -33,6 +33,8 @@ struct OwedReply {
     std::array<std::uint8_t, 6> read{};  ///< the request, padded, if it was a read; else zeros
 
     TimePoint end() const { return TimePoint(std::chrono::nanoseconds(until)); }
+    /// Empty if it was no read.
+    Bytes request() const { return Bytes(read).first(read[0] == 0 ? 0 : 5); }
 };
 static_assert(sizeof(OwedReply) == 32);
 
@@ -45,10 +47,12 @@ public:
 
     /// Takes over what other processes have noted for the line.
     virtual void inherit(const LineKey& /*line*/, TimePoint /*now*/) {}
+    /// Logs, once, if serial lines must rest after each start for want of such notes.
+    virtual void warn_of_rests() {}
 
     /// When the unit may be sent a request whose reply can take as long as `window`.
     TimePoint free_at(const LineKey& line, modbus::UnitId unit, Duration window, TimePoint now) const;
-    /// Before the request is sent, and only when free_at() has come.
+    /// Before the request is sent.
     void expect(const LineKey& line, const modbus::Frame& request, modbus::Framing framing, TimePoint until,
                 TimePoint now);
     /// The unit has replied.

@@ -1,4 +1,4 @@
-#include "links/bus/owed_replies.h"
+#include "links/owed_replies.h"
 
 #include <algorithm>
 

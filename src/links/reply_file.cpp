@@ -1,4 +1,4 @@
-#include "links/bus/reply_file.h"
+#include "links/reply_file.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -127,13 +127,16 @@ public:
     explicit ReplyFile(const Storage& storage)
         : OwedReplies(storage.slots, storage.known_since), storage_(storage) {}
 
-    void inherit(const LineKey& line, TimePoint now) override {
+    void warn_of_rests() override {
         if (!storage_.file && !std::exchange(warned_, true)) {
             log::write(log::Level::warning,
                        "{} is not a writable folder in memory, so after each start serial lines rest for "
                        "their timeout and late_hold",
                        printable(storage_.folders.front().path));
         }
+    }
+
+    void inherit(const LineKey& line, TimePoint now) override {
         for (const RuntimeFolder& each : storage_.folders) {
             const Descriptor folder = each.open();
             for (unsigned number = 0; folder && number < most_files; ++number) {
