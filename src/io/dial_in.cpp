@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "io/outage_log.h"
+#include "modbus/markers.h"
 
 namespace coilgate::io {
 namespace {
@@ -117,14 +118,11 @@ void DialIn::hang_up(const std::string& reason) {
 void DialIn::opened() { ready_ = true; }
 
 void DialIn::received(Bytes bytes) {
-    quiet_at_ = clock_.now() + quiet_time;
+    const bool markers = modbus::Markers{settings_.heartbeat, settings_.registration}.fill(bytes);
+    if (!markers) quiet_at_ = clock_.now() + quiet_time;
     if (loan_ == nullptr || loan_->connection == nullptr)
         return log_frame(settings_.address(), "dropped", bytes);
-    const auto is = [bytes](const std::string& marker) {
-        return std::ranges::equal(bytes, marker, {}, {},
-                                  [](char byte) { return static_cast<std::uint8_t>(byte); });
-    };
-    loan_->heard = loan_->heard || (!is(settings_.heartbeat) && !is(settings_.registration));
+    loan_->heard = loan_->heard || !markers;
     loan_->user.received(bytes);
 }
 

@@ -28,6 +28,11 @@ struct Markers {
         }
         return found;
     }
+    /// Whether `input` is nothing but whole markers.
+    bool fill(Bytes input) const {
+        while (!input.empty() && begin(input)) input = input.subspan(length_at(input).size);
+        return input.empty();
+    }
     bool begin(Bytes input) const { return length_at(input).kind == Length::known; }
 };
 

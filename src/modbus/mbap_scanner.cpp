@@ -109,8 +109,7 @@ std::size_t MbapScanner::frame_size(Bytes input) const {
     // The header may be right, and the byte count wrong.
     if (declared > 0 && declared <= input.size() && (!has_count || declared < counted)) {
         const Bytes behind = input.subspan(declared);
-        const bool is_marker = markers_.length_at(behind).size == behind.size();
-        if (behind.empty() ? silent_ : is_marker || starts_sound_reply(behind)) return declared;
+        if (behind.empty() ? silent_ : markers_.fill(behind) || starts_sound_reply(behind)) return declared;
     }
     return has_count && counted <= input.size() ? size_by_count(input, counted, declared) : 0;
 }

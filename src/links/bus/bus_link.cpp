@@ -148,7 +148,7 @@ void BusLink::received(Bytes bytes) {
     last_byte_ = clock_.now();
     io::log_frame(outage_log_.subject(), "received", bytes);
     used_ = true;
-    if (state_ != State::listening && markers().length_at(bytes).size == bytes.size() &&
+    if (state_ != State::listening && markers().fill(bytes) &&
         !(scanner_ && scanner_->undecided()))
         return;
     chatter_.heard(bytes.size(), last_byte_, pause());

@@ -106,7 +106,7 @@ void TcpLink::Connection::deliver(Flights::iterator flight) {
     flights_.erase(flight);
     failures_ = 0;
     last_used_ = link_.clock_.now();
-    free_at_ = std::max(free_at_, last_used_ + link_.settings_.request_delay);
+    free_at_ = last_used_ + link_.settings_.request_delay;
     link_.feed_.finish(exchange, result);
 }
 
@@ -115,7 +115,7 @@ void TcpLink::Connection::refuse(Flights::iterator flight, const Result& result)
     flights_.erase(flight);
     if (++failures_ >= most_failures && link_.settings_.max_in_flight == 1) retiring_ = true;
     last_used_ = link_.clock_.now();
-    free_at_ = std::max(free_at_, last_used_ + link_.settings_.request_delay);
+    free_at_ = last_used_ + link_.settings_.request_delay;
     fall_quiet();
     link_.feed_.finish(exchange, result);
 }

@@ -1,6 +1,7 @@
 // One connection of a TcpLink: its requests in flight, and which reply is whose.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <vector>
 
@@ -29,7 +30,7 @@ public:
     bool is_open() const { return open_; }
     std::size_t in_flight() const { return flights_.size(); }
     bool has_room() const { return open_ && !retiring_ && flights_.size() < link_.settings_.max_in_flight; }
-    TimePoint free_at() const { return free_at_; }
+    TimePoint free_at() const { return std::max(free_at_, link_.quiet_at_); }
     bool is_fit_for(const router::Exchange& exchange) const;
 
     void add(router::Exchange& exchange, TimePoint now);

@@ -79,8 +79,10 @@ void TcpLink::Connection::on_reply(Flights::iterator flight, Bytes reply) {
         return;
     }
     const bool same = std::ranges::equal(flight->reply->bytes(), reply);
-    if (!same || ++surplus_replies_ > most_surplus_replies)
+    if (!same || ++surplus_replies_ > most_surplus_replies) {
+        failures_ = 0;  // a new connection would not help, and might miss a third reply
         return refuse(flight, {Failure::corrupt, two_replies});
+    }
     if (!guarded_ || (datagrams_ && has_ids_)) return;
     flight->doubled = true;
     flight->due = quiet_at;
@@ -120,7 +122,7 @@ void TcpLink::Connection::on_stray(const MbapFrame& frame) {
 void TcpLink::Connection::fall_quiet() {
     if (!guarded_) return;
     link_.guard_.slipped();
-    free_at_ = std::max(free_at_, link_.clock_.now() + link_.guard_.quiet_time(timeout_));
+    link_.quiet_at_ = link_.clock_.now() + link_.guard_.quiet_time(timeout_);
 }
 
 }  // namespace coilgate::links

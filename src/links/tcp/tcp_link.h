@@ -50,6 +50,7 @@ private:
     io::OutageLog outage_log_;
     Timer pump_timer_;
     TimePoint grow_after_;
+    TimePoint quiet_at_;  // when a stream that has slipped counts as quiet, on whichever connection
     Transactions transactions_;
     std::list<Connection> connections_;
 };

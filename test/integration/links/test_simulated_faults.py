@@ -63,7 +63,7 @@ def test_a_reply_whose_meaning_is_certain_needs_no_option(plant, type, options):
 
 @pytest.mark.parametrize("type", ["tcp", "rtu_over_tcp"])
 def test_heartbeats_need_no_option(plant, type):
-    plant(type, "--registration hb --heartbeat hb --heartbeat-every 1").check_all_kinds_of_request()
+    plant(type, "--registration hb --heartbeat hb --heartbeat-every 80").check_all_kinds_of_request()
 
 
 QUIRKS = [

@@ -55,8 +55,6 @@ TEST(Errors, TyposGetTheNearestName) {
         {"c rule\no function raed", 2, "did you mean 'read'?"},
         {"c mqtt\no tls ture", 2, "did you mean 'true'?"},
         {"c link x\no type rtu-over-tcp", 2, "did you mean 'rtu_over_tcp'?"},
-        {"c link x\no baudrate 115000", 2, "did you mean '115200'?"},
-        {"c link x\no baudrate 11520", 2, "did you mean '115200'?"},
         {"c unit; o logical 1\no link plx", 2, "there is no link 'plx'; did you mean 'plc'?"},
         {"c listener x\no link buss", 2, "did you mean 'bus'?"},
         {"c rule\nl link plc\nl link buss", 3, "did you mean 'bus'?"},

@@ -52,7 +52,7 @@ config::Config plant_configuration(const Variant& variant) {
         config link backup; option host 127.0.0.2; option timeout 100; option retries 1; option enabled {}
         config link wire; option device /dev/null; option timeout 100; option baudrate 115200; option retries 1
         config link echo; option type rtu_over_tcp; option host 127.0.0.3; option timeout 100; option local_echo 1
-        config link calm; option host 127.0.0.4
+        config link calm; option host 127.0.0.4; option late_hold 0
         config link mute; option host 127.0.0.5; option timeout 4000
         config listener guest
         config rule; option action deny; option via guest; option function write

@@ -110,7 +110,7 @@ TEST_F(Datagrams, RtuMasterThatMovesOnGetsNoOldReply) {
     settings.type = config::Transport::rtu_over_udp;
     send(0, write(1));
     EXPECT_TRUE(passes(0, read(2)));
-    EXPECT_EQ(sent, std::vector{frame(0, value(2))});
+    EXPECT_EQ(sent, std::vector<Buffer>{frame(0, value(2))});
     EXPECT_FALSE(server.busy());
 }
 
