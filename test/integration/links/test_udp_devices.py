@@ -55,7 +55,7 @@ def test_a_copy_of_the_reply_before_and_a_strangers_are_not_taken(site, first_is
 
 def test_a_write_whose_reply_is_lost_is_sent_once(site):
     master, _, next_request = site
-    assert master.ask(1, pdus.write(0, 7)) == NO_RESPONSE
+    assert master.ask(1, pdus.write(0, 7)) == pdus.exception(pdus.NO_RESPONSE, 6)
     master.send(1, pdus.read(2))
     assert [next_request().pdu for _ in range(2)] == [pdus.write(0, 7), pdus.read(2)]
 

@@ -126,7 +126,7 @@ def test_retries_do_not_repeat_what_the_device_refused(proxy, device):
     assert len(device.ledger) == 1
 
 
-def test_write_with_the_end_of_its_stream_behind_it_is_not_sent(gateway, listener, device):
+def test_write_whose_master_left_during_a_stall_is_not_sent(gateway, listener, device):
     running = gateway(listener.section(link="bus"), device.link())
     master = listener.connect()
     assert master.ask(1, pdus.read(0)) == pdus.registers(100)
@@ -135,6 +135,7 @@ def test_write_with_the_end_of_its_stream_behind_it_is_not_sent(gateway, listene
         os.waitpid(running.popen.pid, os.WUNTRACED)
         master.send(1, pdus.write(0, 7))
         master.close()
+        time.sleep(0.6)  # longer than a script's write stays fresh
     finally:
         running.popen.send_signal(signal.SIGCONT)
     assert listener.connect().ask(1, pdus.read(0)) == pdus.registers(100)

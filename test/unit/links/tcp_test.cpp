@@ -22,6 +22,7 @@ TEST_F(Tcp, OnlyAReplyToUnit255MayHaveAnotherUnit) {
         Buffer frame;
         append_mbap(frame, modbus::parse_mbap(far().sent.back()).transaction, modbus::UnitId{1}, value(7));
         hear(frame);
+        clock.advance(100ms);
         EXPECT_EQ(outcome(results).failure, unit == 255 ? Failure::none : Failure::corrupt) << unit;
     }
 }

@@ -3,6 +3,8 @@
 /** @type {[RegExp, string][]} */
 const ADVICE = [
   [/quirk/, 'The device breaks the standard in a known way. Edit its link, and add that quirk.'],
+  [/two different replies/, 'The device answers later than the link waits. Raise its timeout.'],
+  [/not Modbus TCP/, 'Check the port, and whether the link should be of type RTU over TCP.'],
   [/no device has dialled in/, 'Check the power and signal of the device, the server address and ' +
     'registration that it is set to, and the firewall. The log names what was turned away.'],
   [/never falls silent/, 'Look for a second master on this line. If there is none, it is noise: check the bias ' +

@@ -29,7 +29,7 @@ def test_a_reply_whose_meaning_is_certain_needs_no_option(simulator, type, optio
 @pytest.mark.parametrize("type, faults, quirks", [
     ("tcp", "--fault fixed_id:1", "--quirk transaction_id"),
     ("udp", "--fault unit_id:0", "--quirk unit_id"),
-    ("rtu", "--fault swapped_crc", "--quirk swapped_crc"),
+    ("rtu_over_udp", "--fault swapped_crc", "--quirk swapped_crc"),
     ("tcp", "--fault wide_registers", "--quirk wide_registers"),
     ("rtu_over_tcp", "--fault unit_id:9 --fault swapped_crc", "--quirk unit_id --quirk swapped_crc"),
 ])
