@@ -14,6 +14,11 @@ add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wnon-virtual-dtor
 if(COILGATE_WERROR)
   add_compile_options(-Werror)
 endif()
+if(CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+  # GCC takes an included source for a header, in which a file-local type would be a fault.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endif()
 if(COILGATE_SANITIZE)
   add_compile_options(-fsanitize=${COILGATE_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_compile_definitions(_GLIBCXX_ASSERTIONS)
@@ -22,12 +27,34 @@ endif()
 
 include(${CMAKE_CURRENT_LIST_DIR}/Release.cmake)
 
+# coilgate_headers(TARGET SCOPE folder...) offers these folders to #include "...", and not to #include <...>.
+# So no header of ours can stand in for a library's, as src/config/ini.h would for <ini.h>.
+function(coilgate_headers target scope)
+  foreach(folder IN LISTS ARGN)
+    target_compile_options(${target} ${scope} "SHELL:-iquote \"${folder}\"")
+  endforeach()
+endfunction()
+
+# With CMAKE_UNITY_BUILD each folder is compiled as one file, so that the standard headers are read only once.
+# A target can span folders, and the names that sources keep to themselves differ only within one.
+function(coilgate_unite_folders target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source IN LISTS sources)
+    cmake_path(ABSOLUTE_PATH source OUTPUT_VARIABLE path)
+    cmake_path(GET path PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()
+
 # coilgate_library(NAME SOURCES file... [USES target...] [COLD]) makes the target coilgate_NAME.
 # COLD is for code that no Modbus request runs, whose size counts for more than its speed.
 function(coilgate_library name)
   cmake_parse_arguments(ARG "COLD" "" "SOURCES;USES" ${ARGN})
   add_library(coilgate_${name} STATIC ${ARG_SOURCES})
-  target_include_directories(coilgate_${name} PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
+  coilgate_headers(coilgate_${name} PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
+  coilgate_unite_folders(coilgate_${name})
   target_link_libraries(coilgate_${name} PUBLIC ${ARG_USES})
   if(ARG_COLD)
     target_compile_options(coilgate_${name} PRIVATE $<$<CONFIG:Release>:-Os>)

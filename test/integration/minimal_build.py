@@ -1,4 +1,4 @@
-"""A program without its optional parts. The file's name keeps it to `scripts/test --minimal`."""
+"""A program without its optional parts. The file's name keeps it to `scripts/test --minimal` and `--feed`."""
 from harness import pdus
 from harness.ports import accepts, free_port
 from harness.program import coilgate

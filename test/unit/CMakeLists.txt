@@ -5,7 +5,7 @@ find_package(GTest REQUIRED)
 function(coilgate_test name)
   cmake_parse_arguments(ARG "" "" "SOURCES;USES" ${ARGN})
   add_executable(test_${name} ${ARG_SOURCES})
-  target_include_directories(test_${name} PRIVATE ${PROJECT_SOURCE_DIR}/test/unit)
+  coilgate_headers(test_${name} PRIVATE ${PROJECT_SOURCE_DIR}/test/unit)
   target_compile_definitions(test_${name} PRIVATE COILGATE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   # Optimising GoogleTest's macros takes far longer than running them.
   target_compile_options(test_${name} PRIVATE -O0)
