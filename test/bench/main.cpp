@@ -25,7 +25,8 @@ constexpr auto mqtt_load_flags =
                 std::array{Flag{"device-port", 0, "PORT", "the port on 127.0.0.1 that requests name"},
                            Flag{"link", 0, "NAME", "the link that requests name instead"},
                            Flag{"patience", 0, "MS", "when a request counts as lost (6000)"}});
-constexpr std::array tcp_device_flags{Flag{"ports", 0, "N", "how many ports to deal the units out to (1)"}};
+constexpr auto tcp_device_flags =
+    tools::join(dead_flag, std::array{Flag{"ports", 0, "N", "how many ports to deal the units out to (1)"}});
 constexpr auto serial_device_flags =
     tools::join(dead_flag, std::array{Flag{"baudrate", 0, "RATE", "of the 8N1 wire to imitate (9600)"}});
 

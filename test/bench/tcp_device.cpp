@@ -13,7 +13,7 @@ namespace {
 
 class TcpDevice {
 public:
-    explicit TcpDevice(std::size_t ports) {
+    TcpDevice(std::size_t ports, std::uint32_t dead_unit) : dead_unit_(dead_unit) {
         std::string announcement;
         for (std::size_t index = 0; index < ports; ++index) {
             tools::Place place{.host = loopback};
@@ -69,12 +69,14 @@ private:
                 throw std::runtime_error(
                     fmt::format("a read of {} came to the wrong port", read.to_string()));
             }
-            append_mbap(stream.output(), frame.transaction, frame.unit, read.reply());
+            if (number(read.unit) != dead_unit_)
+                append_mbap(stream.output(), frame.transaction, frame.unit, read.reply());
             stream.consume(frame.size());
             ++reads_;
         }
     }
 
+    std::uint32_t dead_unit_;
     Poller poller_;
     std::vector<Descriptor> listeners_;
     std::unordered_map<std::size_t, Connection> connections_;
@@ -85,7 +87,7 @@ private:
 }  // namespace
 
 int tcp_device(const Arguments& arguments) {
-    TcpDevice(arguments.number("ports", 1, 255, 1)).run();
+    TcpDevice(arguments.number("ports", 1, 255, 1), arguments.number("dead-unit", 1, 255, 0)).run();
     return 0;
 }
 

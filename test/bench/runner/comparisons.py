@@ -1,4 +1,6 @@
 """Coilgate's throughput against a baseline, and beside the tool that it replaces."""
+import socket
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import median
@@ -10,13 +12,15 @@ from .process import Failure
 from .report import Verdict
 from .samples import Sample
 from .settings import PEERS, Settings
-from .stage import Stage
+from .stage import HOST, Stage
 from .workload import Workload, interleaved
 
 SUBJECT = "coilgate"
 TIMEOUT_MS = 300
 # Long enough for a gateway to find that a unit is dead: three timeouts, each with a hold for a late reply.
 DETECTION_SECONDS = 3.0
+POLL_SECONDS = 0.25
+READ_OF_UNIT_5 = bytes.fromhex("0001 0000 0006 05 03 0000 000a")
 
 
 def check_all_reached(reads: int, load: Figures) -> None:
@@ -69,6 +73,21 @@ def run_tcp(stage: Stage, name: str, masters: int, max_in_flight: int) -> Sample
     if name == SUBJECT and device.connections() != 1:
         raise Failure(f"{name} made {device.connections()} connections to the device, and not one")
     return Sample(load, gateway.peak_memory())
+
+
+def run_neighbours(stage: Stage, name: str) -> Sample:
+    """Four masters read four sound units of one device, while another keeps asking for a fifth."""
+    port, device = stage.port(), TcpDevice(stage, dead_unit=None if name == "all sound" else 5)
+    hold = {"late_hold": 0} if name == "late_hold 0" else {}
+    gateway = gateways.coilgate(stage, uci.listener(port), uci.units("1-5", "plc"),
+                                uci.tcp_link("plc", device.port, timeout=TIMEOUT_MS, **hold))
+    warm_up, seconds = DETECTION_SECONDS, 8 * stage.settings.seconds
+    with socket.create_connection((HOST, port)) as master:
+        load = Load(stage, "tcp", port, gateway, in_flight=4, units="1-4", warm_up=warm_up, seconds=seconds)
+        for _ in range(round((warm_up + seconds) / POLL_SECONDS) - 1):
+            master.sendall(READ_OF_UNIT_5)
+            time.sleep(POLL_SECONDS)
+        return Sample(load.finish(), gateway.peak_memory())
 
 
 def run_serial(stage: Stage, name: str, wire: Wire, masters: int, identical: bool,
@@ -126,6 +145,17 @@ def peer_against_mqtt(settings: Settings, in_flight: int) -> Verdict:
     return Verdict("measured", "", f"{measured} of {baseline}")
 
 
+def beside_dead_unit(settings: Settings) -> Verdict:
+    baseline = "all sound"
+    results = measure(settings, run_neighbours, [baseline, SUBJECT, "late_hold 0"])
+    _, measured = compare(results, [sample.load.rate for sample in results[baseline]])
+    report.table(["", "Ratio with warm-up"],
+                 [[name, "{:.3f}".format(median(own.load.rate_from_start / sound.load.rate_from_start
+                                                for own, sound in zip(each, results[baseline])))]
+                  for name, each in results.items()])
+    return Verdict("measured", "", f"{measured} of {baseline}")
+
+
 def against_wire(settings: Settings, wire: Wire, masters: int, target: float, identical: bool = False,
                  dead_unit: int | None = None) -> Verdict:
     run = partial(run_serial, wire=wire, masters=masters, identical=identical, dead_unit=dead_unit)
@@ -161,6 +191,8 @@ WORKLOADS = [
              partial(_tcp, run=partial(run_tcp, masters=1, max_in_flight=1), target=0.9)),
     Workload("tcp-32", "TCP to TCP, 32 masters, one device connection with max_in_flight 16",
              partial(_tcp, run=partial(run_tcp, masters=32, max_in_flight=16), target=1.0, aim=2.0)),
+    Workload("tcp-dead", f"good reads of 4 units beside a dead one, TCP, {TIMEOUT_MS} ms timeout",
+             beside_dead_unit),
     Workload("rtu", "TCP to RTU, 115200 baud, 4 masters",
              partial(against_wire, wire=Wire(115200), masters=4, target=0.93)),
     Workload("rtu-shared", "8 masters read the same block, 19200 baud",

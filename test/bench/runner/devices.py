@@ -8,8 +8,8 @@ from .stage import HOST, Stage, accepts
 class TcpDevice:
     """Unit 1 is behind the first port, unit 2 behind the second, and so on round."""
 
-    def __init__(self, stage: Stage, ports: int = 1) -> None:
-        self._process = stage.tool("tcp-device", ports=ports)
+    def __init__(self, stage: Stage, ports: int = 1, dead_unit: int | None = None) -> None:
+        self._process = stage.tool("tcp-device", ports=ports, dead_unit=dead_unit)
         self.ports = [int(word) for word in self._process.read_line().split()]
         self.port = self.ports[0]
 
