@@ -4,6 +4,7 @@
 
 #include "config/file.h"
 #include "config/sections.h"
+#include "config/uci_differences.h"
 
 namespace coilgate::config {
 namespace {
@@ -57,8 +58,19 @@ std::string default_path() {
 }
 
 Loaded load_file(const std::string& path) {
+    return load_file(path, [&] { return read_input(path); });
+}
+
+Loaded load_file(const std::string& path, const std::function<std::string()>& read) {
     try {
-        return load_text(read_input(path), path);
+        const std::string bytes = read();
+        Loaded loaded = load_text(bytes, path);
+        if (!loaded.config) return loaded;
+        Problems problems;
+        for (Problem& problem : loaded.problems) problems.add(std::move(problem));
+        for (Problem& problem : uci_differences(bytes)) problems.add(std::move(problem));
+        loaded.problems = problems.by_line();
+        return loaded;
     } catch (const BadInput& error) {
         return unreadable(error);
     } catch (const std::bad_alloc&) {

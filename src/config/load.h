@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -18,7 +19,10 @@ struct Loaded {
 /// The first of the standard paths at which a file exists, else the last of them.
 std::string default_path();
 
+/// Also warns of what uci would make of a file that has no errors.
 Loaded load_file(const std::string& path);
+/// The same, with the bytes from `read`, which may throw BadInput.
+Loaded load_file(const std::string& path, const std::function<std::string()>& read);
 
 /// `bytes` as the content of the file at `path`, which relative paths start from.
 Loaded load_text(std::string_view bytes, const std::string& path);

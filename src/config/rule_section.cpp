@@ -33,8 +33,8 @@ constexpr auto function_words =
 
 void add_functions(Rule& rule, V v) {
     const Declaration& declared = v.declared();
-    for (const std::string_view item : split(v.word(), ',')) {
-        const std::string word = lower(trim(item));
+    for (const std::string_view item : set_items(v.word())) {
+        const std::string word = lower(item);
         if (const Choice* first = declared.find_choice(word)) {
             const bool reads = first->value == modbus::read_coils;
             rule.function.add(
@@ -51,7 +51,9 @@ void add_functions(Rule& rule, V v) {
 
 /// Register numbers count from 1. openmmg files start ranges at 0 all the same, which then means 1.
 void add_registers(Rule& rule, V v) {
-    const RangeSet registers = RangeSet::parse(v.word(), 0, v.declared().max);
+    RangeSet registers;
+    for (const std::string_view item : set_items(v.word()))
+        registers.add(RangeSet::parse(item, 0, v.declared().max));
     for (const Range range : registers.ranges()) {
         if (range.last == 0)
             throw BadInput("there is no register 0: they count from 1 here, and from 0 in option 'address'");

@@ -6,6 +6,7 @@
 
 #include "base/format.h"
 #include "base/text.h"
+#include "config/uci_lexer.h"
 
 namespace coilgate::config {
 namespace {
@@ -13,7 +14,7 @@ namespace {
 constexpr std::size_t most_sections = 8192;
 constexpr std::size_t longest_section_name = 128;
 
-using Words = std::vector<std::string>;
+using Words = UciLexer::Words;
 
 constexpr std::array<std::string_view, 4> keywords{"config", "option", "list", "package"};
 
@@ -25,98 +26,6 @@ bool spells(std::string_view word, std::string_view keyword) {
 bool is_keyword(std::string_view word) {
     return std::ranges::any_of(keywords, [&](std::string_view keyword) { return spells(word, keyword); });
 }
-
-/// Splits text into statements and words. Quotes and backslashes work as in a shell, but '#' starts a comment
-/// in the middle of a word too.
-class Lexer {
-public:
-    Lexer(std::string_view text, Problems& problems) : size_(text.size()), rest_(text), problems_(problems) {}
-
-    bool done() const { return rest_.empty(); }
-    unsigned line() const { return line_; }
-    /// Of the statement last read.
-    const Extent& extent() const { return extent_; }
-
-    /// The words up to the next line end or ';'. Throws BadInput for a quote that is never closed.
-    Words statement() {
-        Words words;
-        bool in_word = false;
-        extent_.stop = std::string_view::npos;
-        for (char c = 0; !done();) {
-            report_typography(in_word);
-            const char previous = std::exchange(c, take());
-            if (c == '\n' || c == ';') {
-                extent_.stop = offset();
-                break;
-            }
-            if (c == '#') {
-                if (in_word && previous != '\'' && previous != '"') {
-                    problems_.warning(line_,
-                                      "'#' starts a comment here; put a value that holds it in quotes");
-                }
-                rest_.remove_prefix(std::min(rest_.find('\n'), rest_.size()));
-            } else if (white_space.find(c) != std::string_view::npos) {
-                in_word = false;
-            } else if (c == '\\' && rest_.starts_with('\n')) {
-                take();
-            } else {
-                if (words.empty()) extent_.begin = offset() - 1;
-                if (!in_word) {
-                    words.emplace_back();
-                    extent_.value = offset() - 1;
-                }
-                in_word = true;
-                if (c == '\'' || c == '"') {
-                    quoted(c, words.back());
-                } else {
-                    words.back() += c == '\\' && !done() ? take() : c;
-                }
-                extent_.end = offset();
-            }
-        }
-        if (words.size() < 3) extent_.value = extent_.end;
-        return words;
-    }
-
-private:
-    std::size_t offset() const { return size_ - rest_.size(); }
-
-    /// Text copied from a web page or a word processor, where these look like a space and like quotes.
-    void report_typography(bool in_word) {
-        if (rest_.starts_with("\u00A0"))
-            problems_.error(line_, "this line has a no-break space; use a plain one");
-        for (const std::string_view mark : {"\u2018", "\u2019", "\u201A", "\u201C", "\u201D", "\u201E"}) {
-            if (!in_word && rest_.starts_with(mark))
-                problems_.error(line_, "this line has a typographic quote; use ' or \"");
-        }
-    }
-
-    char take() {
-        const char c = rest_.front();
-        rest_.remove_prefix(1);
-        if (c == '\n') ++line_;
-        return c;
-    }
-
-    void quoted(char mark, std::string& word) {
-        while (!done()) {
-            char c = take();
-            if (c == mark) return;
-            if (c == '\\' && mark == '"' && !done()) {
-                c = take();
-                if (c == '\n') continue;
-            }
-            word += c;
-        }
-        throw BadInput(fmt::format("the quote {} is never closed", mark));
-    }
-
-    std::size_t size_;
-    std::string_view rest_;
-    Problems& problems_;
-    unsigned line_ = 1;
-    Extent extent_;
-};
 
 /// Whether a later line of `word` is a statement. A quote left open would otherwise swallow it without a
 /// sign, or show it, password and all, in a message about the value.
@@ -199,7 +108,7 @@ unsigned Section::line_of(std::string_view option, std::string_view item) const 
 }
 
 std::vector<Section> parse_uci(std::string_view text, Problems& problems) {
-    Lexer lexer(text, problems);
+    UciLexer lexer(text, problems);
     Parser parser;
     while (!lexer.done() && !problems.hopeless()) {
         const unsigned line = lexer.line();

@@ -7,7 +7,7 @@ namespace {
 template <auto member>
 void add_ids(UnitSection& unit, const Value& value) {
     std::vector<modbus::UnitId>& ids = unit.*member;
-    for (const std::string_view piece : split(value.word(), ',')) {
+    for (const std::string_view piece : set_items(value.word())) {
         for (const std::uint32_t id :
              RangeSet::parse(piece, value.declared().min, value.declared().max).members()) {
             if (ids.size() == 256) throw BadInput("there are only 256 unit IDs");

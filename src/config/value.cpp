@@ -58,8 +58,14 @@ const std::string& Value::plain_text() const {
 
 bool Value::boolean() const { return parse_boolean(word()); }
 std::uint32_t Value::number() const { return parse_number(word(), declared_.min, declared_.max); }
-RangeSet Value::set() const { return RangeSet::parse(word(), declared_.min, declared_.max); }
 const Choice& Value::choice(std::string_view item) const { return choose(declared_.choices, item); }
+
+RangeSet Value::set() const {
+    RangeSet set;
+    for (const std::string_view item : set_items(word()))
+        set.add(RangeSet::parse(item, declared_.min, declared_.max));
+    return set;
+}
 
 std::string Value::host() const {
     std::string_view host = word();
@@ -100,6 +106,28 @@ std::string Value::fingerprint() const {
 
 void Value::warn(const std::string& text) const {
     if (in_use_) source_.problems.warning(entry_.line, fmt::format("{}: {}", entry_.name, text));
+}
+
+std::vector<std::string_view> set_items(std::string_view text) {
+    std::vector<std::string_view> items;
+    for (const std::string_view piece : split(text, ',')) {
+        // An empty piece stays, so that the reader of the numbers refuses it.
+        items.emplace_back();
+        for (const std::string_view word : words(piece)) {
+            std::string_view& last = items.back();
+            if (last.empty()) {
+                last = word;
+            } else if (last.ends_with('-') || word.starts_with('-')) {
+                last = {last.data(), word.data() + word.size()};
+            } else if (word.starts_with('0') && word.substr(0, word.find('-')).size() == 3) {
+                throw BadInput(fmt::format("a space parts two numbers in {}; write thousands without one",
+                                           quote(trim(piece))));
+            } else {
+                items.push_back(word);
+            }
+        }
+    }
+    return items;
 }
 
 bool parse_boolean(std::string_view word) {

@@ -61,6 +61,10 @@ private:
     bool in_use_;
 };
 
+/// The numbers, ranges and words of a set, in their order. Commas or spaces part them, but spaces around a
+/// '-' do not. Throws BadInput.
+std::vector<std::string_view> set_items(std::string_view text);
+
 /// Throws BadInput.
 bool parse_boolean(std::string_view word);
 

@@ -6,6 +6,7 @@
 #include "base/range_set.h"
 #include "base/text.h"
 #include "config/schema.h"
+#include "config/value.h"
 
 namespace coilgate::edit {
 namespace {
@@ -47,7 +48,7 @@ Ids ids_of(const Block& section, std::string_view option) {
     Ids ids;
     const auto text = section.get(option);
     if (!text) return ids;
-    for (const std::string_view piece : split(*text, ',')) {
+    for (const std::string_view piece : config::set_items(*text)) {
         for (const std::uint32_t id : RangeSet::parse(piece, 0, 255).members()) ids.push_back(id);
     }
     return ids;
