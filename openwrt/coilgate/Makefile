@@ -56,6 +56,12 @@ define Package/coilgate/conffiles
 /etc/coilgate/
 endef
 
+# Older releases ignore the last part of USERID, and the account could then open no serial device.
+define Package/coilgate/postinst
+#!/bin/sh
+if group_exists dialout; then group_add_user dialout coilgate; fi
+endef
+
 # Optimisation and hardening are as the firmware's build settings have them.
 CMAKE_OPTIONS += -DCOILGATE_RELEASE_FLAGS=OFF
 CMAKE_OPTIONS += -DCMAKE_UNITY_BUILD=ON

@@ -58,8 +58,8 @@ void log_closed_doors(const config::Config& config) {
 
 }  // namespace
 
-Service::Service(const config::Loaded& loaded, io::LogWriter::Output output, Level least_level)
-    : least_level_(least_level),
+Service::Service(const config::Loaded& loaded, io::ConfigStore& store, io::LogWriter::Output output, Level least_level)
+    : store_(store), least_level_(least_level),
       config_(*loaded.config),
       log_(output),
       terminate_(loop_, io::Watch::signal, SIGTERM, [this] { stop(); }),
@@ -137,7 +137,7 @@ void Service::reload() {
     reload_due_ = !begin_change();
     if (reload_due_) return;
     const auto loaded = std::make_shared<config::Loaded>();
-    worker_.post([loaded, path = config_.path] { *loaded = config::load_file(path); },
+    worker_.post([loaded, &store = store_] { *loaded = store.load(); },
                  [this, loaded] {
                      finish_reload(*loaded);
                      end_change();

@@ -16,7 +16,7 @@ namespace coilgate::app {
 class Service final : web::GatewayControl, Pinned {
 public:
     /// `least_level` is logged whatever the file says. Throws std::runtime_error if the gateway cannot start.
-    Service(const config::Loaded& loaded, io::LogWriter::Output output, log::Level least_level);
+    Service(const config::Loaded& loaded, io::ConfigStore& store, io::LogWriter::Output output, log::Level least_level);
 
     /// Returns when the gateway has stopped.
     void run(const std::function<void()>& ready);
@@ -31,6 +31,7 @@ private:
     report::Status status() const override;
     router::Router& router() override { return gateway_.router(); }
     points::Points& points() override { return gateway_.points(); }
+    io::ConfigStore& store() override { return store_; }
     bool begin_change() override;
     void end_change() override;
     void apply(const config::Config& config) override;
@@ -40,6 +41,7 @@ private:
     void finish_reload(const config::Loaded& loaded);
     void stop();
 
+    io::ConfigStore& store_;
     log::Level least_level_;
     config::Config config_;
     bool changing_ = false;

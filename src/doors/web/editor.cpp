@@ -5,8 +5,6 @@
 #include <algorithm>
 
 #include "base/text.h"
-#include "config/file.h"
-#include "io/staged_file.h"
 
 namespace coilgate::web {
 namespace {
@@ -48,6 +46,8 @@ template <typename Step>
 void guarded(Response& response, Step step) {
     try {
         step();
+    } catch (const io::ConfigStore::Refused& reason) {
+        response = rejection({{"", reason.what()}});
     } catch (const BadInput& fault) {
         response = error(409, fmt::format("the file on disk cannot be used: {}", fault.what()));
     } catch (const std::exception& fault) {
@@ -64,7 +64,7 @@ struct Editor::Save {
     std::map<std::string, std::string> listener_paths;
     std::optional<config::Config> before;
     std::string tag_before;
-    std::optional<io::StagedFile> staged;
+    bool staged = false;
 };
 
 void Editor::show(const CallPtr& call, View view) {
@@ -72,10 +72,10 @@ void Editor::show(const CallPtr& call, View view) {
     ++showing_;
     const auto response = std::make_shared<Response>();
     worker_.post(
-        [response, view, path = host_.config().path] {
+        [response, view, &store = host_.store()] {
             guarded(*response, [&] {
-                const std::string bytes = config::read_file(path);
-                *response = {.body = view({bytes, path}), .headers = {{"ETag", tag_of(bytes)}}};
+                const std::string bytes = store.read();
+                *response = {.body = view({bytes, store.path()}), .headers = {{"ETag", tag_of(bytes)}}};
             });
         },
         [this, call, response] {
@@ -89,22 +89,24 @@ void Editor::save(const CallPtr& call, Edit edit, std::string json) {
     const auto save = std::make_shared<Save>();
     save->call = call;
     worker_.post(
-        [save = save.get(), edit, json = std::move(json), path = host_.config().path,
+        [save = save.get(), edit, json = std::move(json), &store = host_.store(),
          if_match = std::string(call->header("if-match"))] {
             guarded(save->response, [&] {
-                const std::string bytes = config::read_file(path);
+                const std::string bytes = store.read();
                 save->tag_before = tag_of(bytes);
                 if (!is_current(if_match, save->tag_before)) {
                     save->response = changed_meanwhile();
                     return;
                 }
-                edit::Edited edited = edit({bytes, path}, json);
+                edit::Edited edited = edit({bytes, store.path()}, json);
                 if (!edited.config) {
                     save->response = rejection(edited.errors);
                     return;
                 }
-                if (edited.bytes != bytes)
-                    save->staged.emplace(path, edited.bytes, io::StagedFile::Care::lasting);
+                if (edited.bytes != bytes) {
+                    store.stage(edited.bytes);
+                    save->staged = true;
+                }
                 save->config = std::move(edited.config);
                 save->listener_paths = std::move(edited.listener_paths);
                 save->response = {
@@ -128,9 +130,9 @@ void Editor::apply(const std::shared_ptr<Save>& save) {
     }
     if (!save->staged) return finish(*save);
     worker_.post(
-        [save = save.get(), path = host_.config().path] {
+        [save = save.get(), &store = host_.store()] {
             guarded(save->response, [&] {
-                if (tag_of(config::read_file(path)) == save->tag_before) return save->staged->commit();
+                if (tag_of(store.read()) == save->tag_before) return store.commit();
                 save->response = changed_meanwhile();
             });
         },
@@ -147,7 +149,7 @@ void Editor::finish(Save& save) {
                    save.call->client.to_string(), status == 200 ? "saved" : "could not save",
                    host_.config().path);
     }
-    save.staged.reset();
+    if (save.staged) host_.store().discard();
     host_.end_change();
     save.call->reply(save.response);
 }

@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "io/config_store.h"
 #include "points/points.h"
 #include "report/status.h"
 
@@ -20,6 +21,8 @@ public:
     virtual report::Status status() const = 0;
     virtual router::Router& router() = 0;
     virtual points::Points& points() = 0;
+    /// The only way to the configuration's file, which this process may have no right to open.
+    virtual io::ConfigStore& store() = 0;
 
     /// From a begin_change() that returns true to end_change(), nobody else changes the configuration.
     virtual bool begin_change() = 0;

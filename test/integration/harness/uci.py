@@ -1,4 +1,5 @@
 """Writing configuration files."""
+import shlex
 
 
 def section(kind, name=None, /, **options):
@@ -19,6 +20,23 @@ def rule(name=None, /, **options):
 def unit(logical, link, **options):
     """A unit section. Unless asked for, it has no cache, so that every request shows at the device."""
     return section("unit", logical=logical, link=link, **{"min_request_interval": 0, **options})
+
+
+def uci_commit(path, text):
+    """Saves as uci does: no comments, all values in single quotes, in a new file with the old one's mode."""
+    words = iter(shlex.split(text, comments=True))
+    saved = ""
+    for word in words:
+        if word == "config":
+            saved += f"\nconfig {next(words)}"
+        elif word in ("option", "list"):
+            saved += f"\n\t{word} {next(words)}"
+        else:
+            saved += " '" + word.replace("'", "'\\''") + "'"
+    new = path.with_suffix(".new")
+    new.write_text(saved.replace("\nconfig", "\n\nconfig")[1:] + "\n\n")
+    new.chmod(path.stat().st_mode if path.exists() else 0o600)
+    new.replace(path)
 
 
 # Lets MQTT requests name any device on loopback, with any of the eight functions.

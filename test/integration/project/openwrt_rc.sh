@@ -9,9 +9,9 @@ procd_running() { [ "$1" = coilgate ] && [ -n "$PID" ]; }
 procd_send_signal() { procd_running "$1" && kill "-$3" "$PID"; }
 logger() { if [ $# -gt 5 ]; then echo "$6"; else cat; fi >&2; }
 
-# Only 'uci -q get coilgate.@TYPE[0]', with or without '.OPTION'.
+# Only 'uci -q get FILE.@TYPE[0]', with or without '.OPTION'.
 uci() {
-    local path="${3#coilgate.@}"
+    local path="${3#"$CONFIG".@}"
     awk -F "[ \t']+" -v section="${path%%[[]*}" -v wanted="${path#*]}" '
         $1 == "config" { type = $2 }
         type == section && wanted == "" { found = 1 }

@@ -1,26 +1,20 @@
 """The gateway as a system service: OpenWrt's init script under BusyBox, and an account of its own."""
 import os
 import re
-import shlex
-import signal
-import tempfile
 from pathlib import Path
 
 import pytest
 
 from harness import pdus
-from harness.isolation import replace_file
+from harness.account import ACCOUNT, DIALOUT, needs_root
 from harness.process import run
 from harness.program import PROGRAM, REPOSITORY, coilgate
-from harness.uci import rule, section
+from harness.uci import rule, section, uci_commit
 from harness.waiting import wait_for
 
 FILES = REPOSITORY / "openwrt" / "coilgate" / "files"
 SHIPPED = FILES / "coilgate.config"
 TRIGGER_ONLY = ["procd_add_reload_trigger coilgate", "update"]
-ACCOUNT, DIALOUT = 4242, 20
-
-needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can become another user")
 
 
 def init(action, config, running=None):
@@ -35,23 +29,6 @@ def arguments_of(started):
     program, *arguments = re.search(r"^procd_set_param command (.*)", started.stdout, re.MULTILINE)[1].split()
     assert program == str(PROGRAM)
     return arguments
-
-
-def uci_commit(path, text):
-    """Saves as uci does: no comments, all values in single quotes, in a new file with the old one's mode."""
-    words = iter(shlex.split(text, comments=True))
-    saved = ""
-    for word in words:
-        if word == "config":
-            saved += f"\nconfig {next(words)}"
-        elif word in ("option", "list"):
-            saved += f"\n\t{word} {next(words)}"
-        else:
-            saved += " '" + word.replace("'", "'\\''") + "'"
-    new = path.with_suffix(".new")
-    new.write_text(saved.replace("\nconfig", "\n\nconfig")[1:] + "\n\n")
-    new.chmod(path.stat().st_mode if path.exists() else 0o600)
-    new.replace(path)
 
 
 def test_the_shipped_file_starts_nothing():
@@ -80,6 +57,18 @@ def test_a_valid_file_is_handed_to_procd(config_file, listener, device, action):
     assert arguments_of(started) == ["--syslog", "-c", str(path)]
     assert "procd_set_param respawn" in started.stdout
     assert started.stdout.splitlines()[-2:] == TRIGGER_ONLY
+
+
+def test_warnings_are_shown_and_stop_nothing(config_file):
+    started = init("start", config_file("config rule; option action deny\n"))
+    assert (started.returncode, "procd_open_instance" in started.stdout) == (0, True)
+    assert ":1: warning: OpenWrt's uci ignores what follows ';'" in started.stderr
+
+
+@pytest.mark.parametrize("user", [None, "coilgate"])
+def test_pages_that_root_serves_get_a_warning(config_file, api, user):
+    started = init("start", config_file(section("gateway", user=user), api.section()))
+    assert (started.returncode, "runs as root" in started.stderr) == (0, user is None)
 
 
 def test_an_invalid_file_is_logged_and_waits_for_a_reload(config_file):
@@ -133,18 +122,6 @@ def test_quotes_and_lists_survive_uci_commit(make_broker, make_controller, daemo
     assert controller.ask(device.direct("1 6 1 1")) == "1 ERROR: MESSAGE BLOCKED"
 
 
-@pytest.fixture
-def etc_config(tmp_path):
-    """Makes the account coilgate, in the group dialout, and returns a folder that anyone may enter."""
-    for name, text in (("passwd", f"root:x:0:0:::\ncoilgate:x:{ACCOUNT}:{ACCOUNT}:::\n"),
-                       ("group", f"root:x:0:\ndialout:x:{DIALOUT}:coilgate\ncoilgate:x:{ACCOUNT}:\n")):
-        (tmp_path / name).write_text(text)
-        replace_file(f"/etc/{name}", tmp_path / name)
-    with tempfile.TemporaryDirectory() as folder:
-        os.chmod(folder, 0o755)
-        yield Path(folder)
-
-
 @needs_root
 @pytest.mark.isolated
 def test_own_account_with_a_replugged_adapter_and_a_reload(etc_config, daemon, listener, scripted_device):
@@ -181,15 +158,8 @@ def test_own_account_with_a_replugged_adapter_and_a_reload(etc_config, daemon, l
     wait_for(reads, "the adapter to be opened again")
 
     commit(port=503)
-    running.popen.send_signal(signal.SIGHUP)
-    running.wait_for_log("cannot read the file")
-    assert reads()
     assert init("reload", path, running).returncode == 0
     running.wait_for_log(r"reloaded /")
     master = listener.connect()
     assert reads()
-
-    shared = path.stat()
-    assert (shared.st_uid, shared.st_gid, shared.st_mode & 0o777) == (0, ACCOUNT, 0o640)
-    assert init("start", path).returncode == 0
-    assert path.stat().st_ctime_ns == shared.st_ctime_ns, "the flash was written without need"
+    assert (path.stat().st_uid, path.stat().st_gid, path.stat().st_mode & 0o777) == (0, 0, 0o600)
