@@ -25,6 +25,8 @@ constexpr auto run_flags = std::to_array<Flag>({
     {"version", 0, "", "print the version"},
 });
 constexpr std::array check_flags{config_flag};
+constexpr std::array status_flags{
+    config_flag, Flag{"json", 0, "", "print the diagnostics as JSON, without the recent frames"}};
 constexpr std::array explain_flags{
     config_flag,
     Flag{"via", 0, "DOOR", "mqtt (the default), http, points, peer, bacnet, or a listener's name"},
@@ -49,7 +51,7 @@ std::vector<Command> subcommands() {
         {"plan", "", "Prints the reads that poll the points, and their share of each serial line.",
          check_flags, plan},
         {"status", "", "Shows the units' health and counters, from the running gateway's stats_file.",
-         check_flags, status},
+         status_flags, status},
         {"fingerprint", "",
          "Prints the fingerprint by which peers know this gateway. Makes its key if need be.", check_flags,
          fingerprint},

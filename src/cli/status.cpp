@@ -1,4 +1,4 @@
-// `coilgate status`: the stats file of a running gateway, as a table.
+// `coilgate status`: the stats file of a running gateway, as a table or as JSON.
 #include "report/status.h"
 
 #include <fcntl.h>
@@ -29,7 +29,9 @@ int status(const Arguments& arguments) {
         json.append(piece.data(), static_cast<std::size_t>(size));
     }
     try {
-        fmt::print("{}", report::status_table(json, std::chrono::system_clock::now()));
+        fmt::print("{}", arguments.has("json")
+                             ? report::status_summary(json)
+                             : report::status_table(json, std::chrono::system_clock::now()));
     } catch (const BadInput& error) {
         throw std::runtime_error(printable(path) + ": " + error.what());
     }

@@ -52,5 +52,7 @@ std::string_view state_of(const router::ConnectionStats& connection, router::Uni
 
 /// The table of `coilgate status`, from diagnostics_json(). Throws BadInput.
 std::string status_table(std::string_view json, std::chrono::system_clock::time_point wall_time);
+/// diagnostics_json() without the recent frames, which are most of its size. Throws BadInput.
+std::string status_summary(std::string_view json);
 
 }  // namespace coilgate::report

@@ -9,6 +9,8 @@ namespace {
 using Json = nlohmann::json;
 using Row = std::vector<std::string>;
 
+constexpr const char* not_diagnostics = "it does not hold the gateway's diagnostics";
+
 std::string text(const Json& value) {
     return printable(value.is_string() ? value.get<std::string>() : value.dump());
 }
@@ -89,7 +91,19 @@ std::string status_table(std::string_view json, std::chrono::system_clock::time_
     try {
         return describe(Json::parse(json), milliseconds(wall_time.time_since_epoch()));
     } catch (const Json::exception&) {
-        throw BadInput("it does not hold the gateway's diagnostics");
+        throw BadInput(not_diagnostics);
+    }
+}
+
+std::string status_summary(std::string_view json) {
+    try {
+        Json all = Json::parse(json);
+        for (Json& connection : all.at("connections")) {
+            for (Json& unit : connection.at("slaves")) unit.erase("recent_frames");
+        }
+        return all.dump() + '\n';
+    } catch (const Json::exception&) {
+        throw BadInput(not_diagnostics);
     }
 }
 
