@@ -94,6 +94,14 @@ std::optional<MbapFrame> MbapScanner::next() {
     return std::nullopt;
 }
 
+/// Some devices write the length 6 into every header.
+bool MbapScanner::runs_past_header(Bytes input, std::size_t declared) const {
+    constexpr std::size_t size_with_length_6 = mbap_header_size + 5;
+    const Bytes behind = input.subspan(declared);
+    return declared == size_with_length_6 && !behind.empty() && !markers_.begin(behind) &&
+           !starts_sound_reply(behind);
+}
+
 /// 0 if it has not ended yet.
 std::size_t MbapScanner::frame_size(Bytes input) const {
     const std::size_t declared = declared_size(input);
@@ -101,10 +109,14 @@ std::size_t MbapScanner::frame_size(Bytes input) const {
     const Length length = reply_length(pdu);
     const std::size_t counted = mbap_header_size + length.size;
     const bool has_count = length.kind == Length::known && counted <= longest_frame;
-    // A device's identification may count more objects than it holds.
     if (pdu[0] == encapsulated_interface || (!has_count && length.kind != Length::need_more)) {
+        // A device's identification may count more objects than it holds.
         if (has_count && counted <= std::min(declared, input.size())) return counted;
-        return input.size() < declared ? 0 : std::max(declared, head_size);
+        if (input.size() < declared) return 0;
+        if (!runs_past_header(input, declared)) return std::max(declared, head_size);
+        if (has_count && counted <= input.size()) return counted;
+        // Without a count, what follows may be the reply's rest or a heartbeat. So none of it is taken.
+        return silent_ ? mbap_header_size : 0;
     }
     // The header may be right, and the byte count wrong.
     if (declared > 0 && declared <= input.size() && (!has_count || declared < counted)) {

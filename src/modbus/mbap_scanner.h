@@ -43,6 +43,7 @@ private:
     bool starts_reply(Bytes input) const;
     bool starts_sound_reply(Bytes input) const;
     bool starts_foreign_frame(Bytes input) const;
+    bool runs_past_header(Bytes input, std::size_t declared) const;
     std::size_t frame_size(Bytes input) const;
     std::size_t size_by_count(Bytes input, std::size_t counted, std::size_t declared) const;
 

@@ -148,9 +148,7 @@ void BusLink::received(Bytes bytes) {
     last_byte_ = clock_.now();
     io::log_frame(outage_log_.subject(), "received", bytes);
     used_ = true;
-    if (state_ != State::listening && markers().fill(bytes) &&
-        !(scanner_ && scanner_->undecided()))
-        return;
+    if (state_ != State::listening && markers().fill(bytes) && !(scanner_ && scanner_->undecided())) return;
     chatter_.heard(bytes.size(), last_byte_, pause());
     free_at_ = std::max(free_at_, last_byte_ + silence());
     overhear(bytes);
@@ -172,6 +170,10 @@ void BusLink::note_chatter() {
 
 void BusLink::listen_on(std::optional<modbus::Pdu> reply) {
     const TimePoint now = clock_.now();
+    while (reply && guard_.confirms_earlier_write(exchange_->unit, exchange_->pdu, reply->bytes())) {
+        guard_.settle(exchange_->unit, reply->bytes());
+        reply = scanner_->add({});
+    }
     if (scanner_->saw_echo()) echoes_ = true;
     if (reply && *reply == exchange_->pdu && !echoes_ && !doubtful_reply_) {
         doubtful_reply_ = std::exchange(reply, scanner_->add({}));

@@ -107,6 +107,7 @@ private:
     bool guarded_ = false;         // a converter may have a late reply queued in front of this one
     Duration timeout_{};
     Duration latency_{};
+    TimePoint replied_at_;
     TimePoint reply_due_;
     TimePoint last_byte_;
     std::size_t late_bytes_ = 0;

@@ -62,10 +62,10 @@ void BusLink::overhear(Bytes bytes) {
 void BusLink::doubt(const modbus::Pdu& reply) {
     const TimePoint now = clock_.now();
     reply_ = reply;
+    replied_at_ = now;
     latency_ = now - (reply_due_ - exchange_->wait);
-    const bool doubted = guarded_ && guard_.doubts(exchange_->unit);
     state_ = State::doubting;
-    reply_due_ = doubted ? now + guard_.quiet_time(timeout_) : now;
+    reply_due_ = guarded_ ? now + guard_.doubt(exchange_->unit, reply.bytes(), timeout_, now) : now;
     hear_more({});
     if (state_ != State::doubting) return;
     if (reply_due_ <= now) return deliver(reply, true);
@@ -84,7 +84,7 @@ void BusLink::hear_more(Bytes bytes) {
         if (++surplus_replies_ > most_surplus_replies) continue;
         free_at_ = std::max(free_at_, quiet_at);
         if (state_ == State::doubting && same) {
-            timer_.start_at(reply_due_ = quiet_at);
+            timer_.start_at(reply_due_ = std::max(reply_due_, quiet_at));
         } else if (state_ == State::doubting) {
             finish({router::Failure::corrupt, two_replies});
         } else if (!same) {
@@ -95,7 +95,7 @@ void BusLink::hear_more(Bytes bytes) {
 }
 
 void BusLink::deliver(const modbus::Pdu& reply, bool alone) {
-    guard_.answered(exchange_->unit, latency_, alone);
+    guard_.answered(exchange_->unit, replied_at_, latency_, alone);
     failures_ = 0;
     finish({.pdu = reply});
 }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "links/hints.h"
 #include "links/network.h"
 #include "links/peer/outcome.h"
 #include "modbus/request.h"
@@ -156,8 +157,7 @@ void Link::on_frame(const Frame& frame, TimePoint now) {
     const Result result = result_of(frame);
     const bool fits = frame.unit == exchange.unit &&
                       (result.failure != Failure::none || modbus::answers(exchange.pdu, frame.pdu.bytes()));
-    feed_.finish(exchange,
-                 fits ? result : Result{Failure::corrupt, "the reply has another unit, function or length"});
+    feed_.finish(exchange, fits ? result : links::misfit(frame.unit, frame.pdu.bytes()));
 }
 
 void Link::hang_up(const std::string& reason) {

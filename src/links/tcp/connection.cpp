@@ -97,7 +97,8 @@ void TcpLink::Connection::deliver(Flights::iterator flight) {
     answer_ = flight->reply.value_or(modbus::Pdu());
     const Result result{.pdu = answer_};
     if (!result.device_failed()) {
-        link_.guard_.answered(exchange.unit, flight->latency, !flight->doubled);
+        link_.guard_.answered(exchange.unit, flight->sent + flight->latency, flight->latency,
+                              !flight->doubled);
     } else if (answer_.exception() == modbus::Exception::gateway_target_failed) {
         expect_late(*flight, {});  // a converter has given up, and may yet pass the reply on
     }

@@ -47,7 +47,8 @@ void TcpLink::Connection::on_frame(const MbapFrame& frame) {
     const bool fits = flight != flights_.end() && is_reply_to(*flight->exchange, frame, quirks);
     // Unit 255 takes a reply under any ID, but not the one that another unit owes.
     const bool may_be_others =
-        fits && frame.unit != flight->exchange->unit && !link_.guard_.expects(flight->exchange->unit);
+        fits && ((frame.unit != flight->exchange->unit && !link_.guard_.expects(flight->exchange->unit)) ||
+                 link_.guard_.confirms_earlier_write(frame.unit, flight->exchange->pdu, frame.pdu));
     if ((!fits || may_be_others) && is_late_reply(frame)) return;
     if (fits) return on_reply(flight, frame.pdu);
     if (flight == flights_.end()) return on_stray(frame);
@@ -68,14 +69,12 @@ bool TcpLink::Connection::is_late_reply(const MbapFrame& frame) {
 
 void TcpLink::Connection::on_reply(Flights::iterator flight, Bytes reply) {
     const TimePoint now = link_.clock_.now();
-    const TimePoint quiet_at = now + link_.guard_.quiet_time(timeout_);
     if (!flight->reply) {
         flight->reply.emplace(reply);
         flight->latency = now - flight->sent;
         // A converter's word that the unit is silent is no value, so a dead unit costs no wait.
-        const bool doubted = guarded_ && link_.guard_.doubts(flight->exchange->unit) &&
-                             !Result{.pdu = *flight->reply}.device_failed();
-        flight->due = doubted ? quiet_at : now;
+        const bool guarded = guarded_ && !Result{.pdu = *flight->reply}.device_failed();
+        flight->due = guarded ? now + link_.guard_.doubt(flight->exchange->unit, reply, timeout_, now) : now;
         return;
     }
     const bool same = std::ranges::equal(flight->reply->bytes(), reply);
@@ -85,12 +84,12 @@ void TcpLink::Connection::on_reply(Flights::iterator flight, Bytes reply) {
     }
     if (!guarded_ || (datagrams_ && has_ids_)) return;
     flight->doubled = true;
-    flight->due = quiet_at;
+    flight->due = std::max(flight->due, now + link_.guard_.quiet_time(timeout_));
 }
 
 Result TcpLink::Connection::misfit(const Flight& flight, const MbapFrame& frame) const {
-    Result result{Failure::corrupt, "the reply has another unit, function or length"};
     const router::Exchange& exchange = *flight.exchange;
+    const Result result = links::misfit(frame.unit, frame.pdu);
     if (flight.reply || !modbus::answers(exchange.pdu, frame.pdu, {Quirk::wide_registers})) return result;
     const bool right_unit = has_unit_of(exchange, frame, link_.settings_.quirks);
     return naming(right_unit ? Quirk::wide_registers : Quirk::unit_id, frame.unit, result);

@@ -48,10 +48,7 @@ void TcpLink::inherit(TimePoint now) {
     if (!is_configured_ || settings_.max_in_flight > 1) return;
     owed_.inherit(key_, now);
     for (const OwedReply& reply : owed_.entries()) {
-        if (reply.end() <= now || !reply.line.is(key_)) continue;
-        const TimePoint longest =
-            settings_.has_transaction_ids() ? now + longest_hold_beyond_connection : reply.end();
-        guard_.expect(reply.unit, reply.request(), std::min(reply.end(), longest));
+        if (reply.end() > now && reply.line.is(key_)) guard_.expect(reply.unit, reply.request(), reply.end());
     }
 }
 

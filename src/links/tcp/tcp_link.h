@@ -18,7 +18,7 @@ public:
     /// The pause after the device has refused one more connection.
     static constexpr Duration growth_pause = 5s;
     /// Only a converter sends a reply on a later connection, so a unit is not held for longer than this when
-    /// a connection, a link or the gateway has ended in the middle of its request.
+    /// the device has hung up in the middle of its request.
     static constexpr Duration longest_hold_beyond_connection = 1s;
 
     TcpLink(Clock& clock, const config::Link& settings, io::Opener opener, router::Feed& feed,

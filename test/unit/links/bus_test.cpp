@@ -365,13 +365,24 @@ TEST_F(Converter, AReplyBeyondTheHoldIsFoundOutByTheOneBehindIt) {
     const Results& second = send(1, read(2));
     const Results& third = send(1, read(3));
     hear(rtu(1, value(1)));
-    clock.advance(99ms);
+    clock.advance(399ms);
     hear(rtu(1, value(2)));
     EXPECT_EQ(outcome(second).failure, Failure::corrupt);
     expect_sent_after(100ms);
     hear(rtu(1, value(3)));
-    clock.advance(100ms);
+    clock.advance(400ms);
     EXPECT_EQ(outcome(third).pdu, value(3));
+}
+
+TEST_F(Converter, TheLateConfirmationOfAnotherValueConfirmsNoWrite) {
+    const auto set = [](std::uint16_t to) { return modbus::make_write(6, 1, std::array{to}); };
+    warm_up();
+    send(1, set(1));
+    clock.advance(1s);
+    const Results& results = send(1, set(2));
+    hear(rtu(1, set(1)));
+    clock.advance(500ms);
+    EXPECT_EQ(outcome(results).failure, Failure::timeout);
 }
 
 TEST_F(Converter, AHeartbeatIsNoNoise) {

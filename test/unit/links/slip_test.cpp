@@ -59,16 +59,51 @@ TEST_F(Slip, AReplyBeyondTheHoldIsFoundOutByTheOneBehindIt) {
     const Results& third = send(1, read(3));
     clock.advance(500ms);
     answer(value(1));
-    clock.advance(99ms);
+    clock.advance(399ms);
     answer(value(2));
     EXPECT_EQ(outcome(second).failure, Failure::corrupt);
     expect_sent_after(100ms);
     answer(value(3));
-    clock.advance(100ms);
+    clock.advance(400ms);
     EXPECT_EQ(outcome(third).pdu, value(3));
     const Results& fourth = send(1, read(4));
     answer(value(4));
     EXPECT_EQ(outcome(fourth).pdu, value(4));
+}
+
+TEST_F(Slip, AReplyThatWasOvertakenIsFoundOutLater) {
+    warm_up();
+    time_out(1, read(1));
+    send(1, read(2));
+    clock.advance(500ms);
+    answer(value(2));
+    clock.advance(1s);
+    const Results& results = send(1, read(3));
+    answer(value(1));
+    clock.advance(99ms);
+    answer(value(3));
+    EXPECT_EQ(outcome(results).failure, Failure::corrupt);
+}
+
+TEST_F(Slip, TheLateConfirmationOfAnotherValueConfirmsNoWrite) {
+    const auto set = [](std::uint16_t to) { return modbus::make_write(6, 1, std::array{to}); };
+    warm_up();
+    time_out(1, set(1));
+    const Results& results = send(1, set(2));
+    clock.advance(500ms);
+    answer(set(1));
+    clock.advance(500ms);
+    EXPECT_EQ(outcome(results).failure, Failure::timeout);
+}
+
+TEST_F(Slip, TheHoldOutlivesTheLinkForAllOfALongTimeout) {
+    warm_up("option timeout 2000");
+    send(1, read(1));
+    configure("");
+    start("option timeout 2000");
+    send(1, read(2));
+    open();
+    expect_sent_after(4s);
 }
 
 TEST_F(Slip, AConvertersOwnTimeoutHoldsNobodyButRaisesDoubt) {
@@ -180,9 +215,22 @@ TEST(SlipGuard, ADeadUnitIsRememberedInBoundedSpaceAndStaysInDoubt) {
     const modbus::UnitId unit{1};
     for (int count = 0; count < 100; ++count) guard.expect(unit, read(0).bytes());
     for (int count = 0; count < 10; ++count) EXPECT_TRUE(guard.settle(unit, value(0).bytes()));
-    EXPECT_TRUE(guard.doubts(unit));
-    guard.answered(unit, 0ms, true);
-    EXPECT_FALSE(guard.doubts(unit));
+    EXPECT_EQ(guard.doubt(unit, value(0).bytes(), 1s, {}), 400ms);
+    guard.answered(unit, {}, 0ms, true);
+    EXPECT_EQ(guard.doubt(unit, value(0).bytes(), 1s, {}), 0ms);
+}
+
+TEST(SlipGuard, ChecksThreeMoreRepliesAfterOneThatNeverCame) {
+    links::SlipGuard guard({});
+    const modbus::UnitId unit{1};
+    guard.expect(unit, read(0).bytes());
+    std::vector<int> doubted;
+    for (int second = 0; second < 100; ++second) {
+        const TimePoint now = TimePoint() + second * 1s;
+        if (guard.doubt(unit, value(0).bytes(), 1s, now) > 0ms) doubted.push_back(second);
+        guard.answered(unit, now, 0ms, true);
+    }
+    EXPECT_EQ(doubted, (std::vector{0, 1, 4, 14}));
 }
 
 TEST(Transactions, WrapWithoutTheLowIds) {

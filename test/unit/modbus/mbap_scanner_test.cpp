@@ -76,5 +76,12 @@ TEST(MbapScanner, AFunctionWithoutARuleEndsByTheHeader) {
     EXPECT_EQ(frames_in("0007 0000 0005 01 41 01|0203 0008 0000 0003 01 8304"), "7:41010203 8:8304 ");
 }
 
+TEST(MbapScanner, TheLengthSixDoesNotCutSuchAFunctionShort) {
+    EXPECT_EQ(frames_in("0007 0000 0006 01 41 01020304"), "7:4101020304 ");
+    EXPECT_EQ(frames_in("0007 0000 0006 01 41 01020304 0008|0000 0003 01 8304"), "7:4101020304 8:8304 ");
+    EXPECT_EQ(frames_in("0007 0000 0006 01 41 01020304 0506|~"), "7: ");
+    EXPECT_EQ(frames_in("0007 0000 0006 01 2b0e01010000 01|00 02 4142"), "7:2b0e010100000100024142 ");
+}
+
 }  // namespace
 }  // namespace coilgate::modbus
