@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from harness import isolation
+from harness.account import make_account
 from harness.broker import Broker
 from harness.certificates import Authority
 from harness.controller import Controller
@@ -54,6 +55,15 @@ def runtime_folder(monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(folder))
     yield folder
     shutil.rmtree(folder, ignore_errors=True)
+
+
+@pytest.fixture
+def etc_config(tmp_path):
+    """For an `isolated` test: the account coilgate, and a folder that only root may write, as on OpenWrt."""
+    make_account(tmp_path)
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o755)
+        yield Path(folder)
 
 
 @pytest.fixture(scope="session")
