@@ -1,12 +1,12 @@
 #include "doors/bacnet/socket.h"
 
-#include <ifaddrs.h>
 #include <net/if.h>
 #include <netinet/in.h>
 #include <sys/socket.h>
 
 #include <cstring>
 
+#include "io/interfaces.h"
 #include "io/system_error.h"
 
 namespace coilgate::bacnet {
@@ -43,23 +43,12 @@ struct Subnet {
 
 /// The subnet of one of this machine's addresses, or without one the first of the interface.
 Subnet find_subnet(const IpAddress& local, const std::string& interface) {
-    ifaddrs* first = nullptr;
-    if (getifaddrs(&first) != 0) return {};
-    const std::unique_ptr<ifaddrs, void (*)(ifaddrs*)> owner(first, freeifaddrs);
-    const auto bits_of = [](const sockaddr* address) {
-        sockaddr_in copy{};
-        std::memcpy(&copy, address, sizeof copy);
-        return copy.sin_addr.s_addr;
-    };
     const in_addr_t wanted = to_native(local).s_addr;
-    for (const ifaddrs* each = first; each != nullptr; each = each->ifa_next) {
-        if (each->ifa_addr == nullptr || each->ifa_addr->sa_family != AF_INET) continue;
-        const in_addr_t address = bits_of(each->ifa_addr);
-        const in_addr_t mask = bits_of(each->ifa_netmask);
+    for (const auto& [name, address, mask, loopback] : io::ipv4_assignments()) {
         // All of loopback's subnet is this machine.
-        const in_addr_t compared = (each->ifa_flags & IFF_LOOPBACK) != 0 ? mask : ~in_addr_t{};
-        if (wanted != 0 ? ((address ^ wanted) & compared) != 0 : interface != each->ifa_name) continue;
-        return {if_nametoindex(each->ifa_name),
+        const in_addr_t compared = loopback ? mask : ~in_addr_t{};
+        if (wanted != 0 ? ((address ^ wanted) & compared) != 0 : interface != name) continue;
+        return {if_nametoindex(name.c_str()),
                 ntohl(~mask) > 1 ? std::optional(from_native({address | ~mask})) : std::nullopt};
     }
     return {};

@@ -1,23 +1,20 @@
 #include "io/broker/client_id.h"
 
-#include <ifaddrs.h>
-#include <netpacket/packet.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
 #include <algorithm>
 #include <array>
 #include <cerrno>
-#include <climits>
 #include <cstdio>
 #include <memory>
 #include <random>
-#include <span>
 
 #include "base/format.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "config/file.h"
+#include "io/interfaces.h"
 #include "io/socket.h"
 
 namespace coilgate::mqtt {
@@ -41,26 +38,6 @@ std::string first_line(std::initializer_list<const char*> paths) {
     return "";
 }
 
-/// Of the earliest interface that has one from its maker: an adapter that is plugged in comes later, and an
-/// address that is made up at each boot has the "locally administered" bit.
-std::string hardware_address() {
-    ifaddrs* list = nullptr;
-    if (getifaddrs(&list) != 0) return "";
-    const std::unique_ptr<ifaddrs, void (*)(ifaddrs*)> owner(list, freeifaddrs);
-    std::string found;
-    int earliest = INT_MAX;
-    for (const ifaddrs* each = list; each != nullptr; each = each->ifa_next) {
-        if (each->ifa_addr == nullptr || each->ifa_addr->sa_family != AF_PACKET) continue;
-        const auto* link = static_cast<const sockaddr_ll*>(static_cast<const void*>(each->ifa_addr));
-        if (link->sll_halen != 6 || link->sll_ifindex >= earliest) continue;
-        const std::span<const std::uint8_t> address(link->sll_addr, 6);
-        if ((address[0] & 2) != 0 || std::ranges::count(address, 0) == 6) continue;
-        earliest = link->sll_ifindex;
-        found = to_hex(address);
-    }
-    return found;
-}
-
 std::string common_facts(const config::Mqtt& settings) {
     return fmt::format("{} {} {} ", io::host_name(), settings.request_topic, settings.response_topic);
 }
@@ -74,7 +51,7 @@ std::string session_facts(const config::Mqtt& settings) {
 std::string gateway_facts(const config::Mqtt& settings, const std::string& config_path) {
     // The machine's ID is the second choice: cloned images share it, and a read-only one has a new one at
     // each boot.
-    const std::string address = hardware_address();
+    const std::string address = io::hardware_address();
     return fmt::format("{}{} {} {}", common_facts(settings), settings.topic_prefix,
                        config_path.starts_with('/') ? config_path : config::real_path(config_path),
                        address.empty() ? first_line({"/etc/machine-id"}) : address);
