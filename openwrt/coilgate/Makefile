@@ -6,7 +6,7 @@ COILGATE_SOURCES:=$(addprefix $(COILGATE_ROOT)/,CMakeLists.txt LICENSE cmake con
 
 PKG_NAME:=coilgate
 PKG_VERSION:=$(shell sed -n 's/^project.coilgate VERSION \([0-9.]*\).*/\1/p' $(COILGATE_ROOT)/CMakeLists.txt)
-PKG_RELEASE:=1
+PKG_RELEASE:=2
 
 PKG_LICENSE:=MIT
 PKG_LICENSE_FILES:=LICENSE

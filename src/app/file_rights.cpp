@@ -39,7 +39,8 @@ public:
                stat((folder_of(path) + '/').c_str(), &folder) == 0 && (folder.st_mode & S_ISVTX) != 0;
     }
 
-    /// In a folder such as /tmp, only an entry's owner may replace it, so the right to write there is not enough.
+    /// In a folder such as /tmp, only an entry's owner may replace it, so the right to write there is not
+    /// enough.
     bool may_write(const std::string& path) const {
         struct stat status {};
         if (uid_ == 0 || stat(path.c_str(), &status) != 0) return false;
@@ -67,8 +68,8 @@ private:
 bool may_replace(const std::string& user, const std::string& path) {
     const Account account(user);
     const std::string target = config::real_path(path);
-    return account.owns_in_shared_folder(path) || account.owns_in_shared_folder(target) || account.may_write_at_or_above(folder_of(path)) ||
-           account.may_write_at_or_above(folder_of(target));
+    return account.owns_in_shared_folder(path) || account.owns_in_shared_folder(target) ||
+           account.may_write_at_or_above(folder_of(path)) || account.may_write_at_or_above(folder_of(target));
 }
 
 std::string account_that_writes(const std::string& path, const std::string& user) {

@@ -103,7 +103,8 @@ private:
             case KeeperMessage::stage: stage(request.text); break;
             case KeeperMessage::commit:
                 // What root has changed meanwhile was not compared, and must not be undone.
-                if (file_.read() != compared_with_) throw std::runtime_error("the file has changed since it was read");
+                if (file_.read() != compared_with_)
+                    throw std::runtime_error("the file has changed since it was read");
                 file_.commit();
                 break;
             default: file_.discard();
@@ -204,7 +205,8 @@ private:
 
 std::unique_ptr<io::ConfigStore> start_keeper(const config::Config& config) {
     std::array<int, 2> ends{};
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) io::fail("cannot start the keeper");
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
+        io::fail("cannot start the keeper");
     Descriptor gateways_end(ends[0]);
     Descriptor keepers_end(ends[1]);
     const pid_t pid = fork();

@@ -58,8 +58,10 @@ void log_closed_doors(const config::Config& config) {
 
 }  // namespace
 
-Service::Service(const config::Loaded& loaded, io::ConfigStore& store, io::LogWriter::Output output, Level least_level)
-    : store_(store), least_level_(least_level),
+Service::Service(const config::Loaded& loaded, io::ConfigStore& store, io::LogWriter::Output output,
+                 Level least_level)
+    : store_(store),
+      least_level_(least_level),
       config_(*loaded.config),
       log_(output),
       terminate_(loop_, io::Watch::signal, SIGTERM, [this] { stop(); }),

@@ -16,7 +16,8 @@ namespace coilgate::app {
 class Service final : web::GatewayControl, Pinned {
 public:
     /// `least_level` is logged whatever the file says. Throws std::runtime_error if the gateway cannot start.
-    Service(const config::Loaded& loaded, io::ConfigStore& store, io::LogWriter::Output output, log::Level least_level);
+    Service(const config::Loaded& loaded, io::ConfigStore& store, io::LogWriter::Output output,
+            log::Level least_level);
 
     /// Returns when the gateway has stopped.
     void run(const std::function<void()>& ready);

@@ -19,11 +19,14 @@ namespace coilgate::cli {
 namespace {
 
 void warn_if_account_can_gain_root(config::Loaded& loaded, const config::Config& config) {
-    const std::string writer = geteuid() == 0 ? app::account_that_writes(config.path, config.gateway.user) : "";
+    const std::string writer =
+        geteuid() == 0 ? app::account_that_writes(config.path, config.gateway.user) : "";
     if (writer.empty()) return;
-    loaded.problems.push_back({.text = fmt::format(
-        "root starts the gateway, but the account {} can change this file and so become root; let only root "
-        "write to it and its folders, or start the gateway as that account", quote(writer))});
+    loaded.problems.push_back(
+        {.text = fmt::format("root starts the gateway, but the account {} can change this file and so become "
+                             "root; let only root "
+                             "write to it and its folders, or start the gateway as that account",
+                             quote(writer))});
 }
 
 std::unique_ptr<io::ConfigStore> open_store(const config::Config& config) {

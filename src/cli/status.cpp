@@ -19,7 +19,8 @@ int status(const Arguments& arguments) {
     if (path.empty())
         throw std::runtime_error(printable(config->path) +
                                  " gives the gateway section no stats_file, which this command reads");
-    // The gateway's account makes this file, and must not lead root to a device or leave it waiting at a pipe.
+    // The gateway's account makes this file, and must not lead root to a device or leave it waiting at a
+    // pipe.
     const Descriptor file(open(path.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
     if (!file) io::fail("is the gateway running? Cannot read " + printable(path));
     std::string json;

@@ -19,7 +19,8 @@ constexpr std::array<std::string_view, 4> gateway_options_of_root{"user", "key_p
                                                                   "stats_file"};
 
 [[noreturn]] void leave_to_root(std::string_view what) {
-    throw BadInput(fmt::format("only root may {}; do that in LuCI or in the file, and restart the gateway", what));
+    throw BadInput(
+        fmt::format("only root may {}; do that in LuCI or in the file, and restart the gateway", what));
 }
 
 [[noreturn]] void refuse_for(const Problem& problem, const std::string& path) {
@@ -51,7 +52,8 @@ void compare_paths_and_user(const std::vector<Section>& current, const std::vect
     // A plain name stands for a shipped profile, or for one in the folder that root has chosen.
     const auto known = values_in(current, "device", "profile");
     for (const std::string_view profile : values_in(proposed, "device", "profile")) {
-        if (profile.find_first_of("/.") != std::string_view::npos && std::ranges::find(known, profile) == known.end())
+        if (profile.find_first_of("/.") != std::string_view::npos &&
+            std::ranges::find(known, profile) == known.end())
             leave_to_root("name the profile " + quote(profile) + " by its file");
     }
 }

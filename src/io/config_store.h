@@ -30,7 +30,9 @@ public:
     virtual std::string read() { return config::read_file(path_); }
 
     /// Writes the new file aside. Throws Refused or std::runtime_error.
-    virtual void stage(std::string_view content) { staged_.emplace(path_, content, StagedFile::Care::lasting); }
+    virtual void stage(std::string_view content) {
+        staged_.emplace(path_, content, StagedFile::Care::lasting);
+    }
     /// Puts it in the file's place. Throws std::runtime_error, and the old file then stays.
     virtual void commit() {
         if (!staged_) throw std::runtime_error("nothing was written to be saved");

@@ -74,8 +74,8 @@ def test_pages_save_also_after_a_commit_and_the_file_stays_roots(start, site, ap
     assert "by_uci" in path.read_text() != committed
     assert listener.connect().ask(3, pdus.read(0)) == pdus.registers(300)
     assert (path.parent / ".coilgate.bak").read_text() == committed
-    assert {each.name: (each.stat().st_uid, each.stat().st_mode & 0o777) for each in path.parent.iterdir()} == {
-        "coilgate": (0, 0o600), ".coilgate.bak": (0, 0o600)}
+    rights = {each.name: (each.stat().st_uid, each.stat().st_mode & 0o777) for each in path.parent.iterdir()}
+    assert rights == {"coilgate": (0, 0o600), ".coilgate.bak": (0, 0o600)}
     assert "become root" not in running.log
 
     [keeper] = children_of(running)

@@ -103,7 +103,7 @@ def test_write_stuck_in_the_port_is_dropped(gateway, listener, scripted_device, 
 
 
 @pytest.mark.parametrize("asked, real", [(76800, 57600), (230400, 115200), (14400, None)])
-def test_rate_that_the_driver_rounds_far_off_is_refused(gateway, listener, scripted_device, uart, asked, real):
+def test_rate_that_is_rounded_far_off_is_refused(gateway, listener, scripted_device, uart, asked, real):
     running = gateway(listener.section(link="bus"), scripted_device("rtu").link(baudrate=asked),
                       env={**uart.environment(), "UART_OF_PC": "1"})
     assert listener.connect().ask(1, READ) == (pdus.exception(pdus.PATH_UNAVAILABLE) if real else VALUE)

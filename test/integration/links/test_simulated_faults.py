@@ -88,7 +88,8 @@ def test_wide_registers_come_as_two_words_each(plant, type):
 
 
 @pytest.mark.parametrize("type, fault, quirk", [
-    *QUIRKS, ("tcp", "wide_registers", "wide_registers"), ("rtu_over_tcp", "wide_registers", "wide_registers"),
+    *QUIRKS, ("tcp", "wide_registers", "wide_registers"),
+    ("rtu_over_tcp", "wide_registers", "wide_registers"),
 ])
 def test_without_the_quirk_the_error_and_the_log_name_it(plant, type, fault, quirk):
     site = plant(type, f"--fault {fault}", timeout=BRIEF)

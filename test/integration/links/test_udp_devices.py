@@ -31,7 +31,8 @@ def site(bridge, listener, link_type, options):
         device.bind(("127.0.0.1", free_port()))
         device.settimeout(PATIENCE)
         bridge(listener.section(link="bus"), section("link", "bus", type=link_type, host="127.0.0.1",
-                                                     port=device.getsockname()[1], timeout=2 * BRIEF, **options))
+                                                     port=device.getsockname()[1], timeout=2 * BRIEF,
+                                                     **options))
         framing = FRAMINGS["tcp" if link_type == "udp" else "rtu"]
         yield listener.connect(), device, lambda: Request(device, framing)
 

@@ -21,17 +21,19 @@ TEST(UciDifferences, ADenyRuleThatACommitWouldTurnStillLoads) {
     });
     EXPECT_EQ(accepted(loaded).rules.at(0).action, rules::Action::deny);
     EXPECT_EQ(report(loaded),
-              "f:4: warning: OpenWrt's uci ignores what follows ';' here, so 'uci commit' and LuCI delete it, and a "
+              "f:4: warning: OpenWrt's uci ignores what follows ';' here, so 'uci commit' and LuCI delete "
+              "it, and a "
               "deny rule can become an allow rule; give each statement its own line\n");
 }
 
 TEST(UciDifferences, WhatUciReadsAlikeGetsNoWarning) {
     for (const char* text :
          {"package a-1\n\nconfig s 'n'\n\toption a 'b;c'\n\tlist d \"e\" # f; g\n", "c s\r\n\r\no a b\r\n",
-          "config s\noption a 'b'; option c d\n", "config s\noption a b ; option c d\n", "config s\noption a b;\n",
-          "config s\noption a b;; # c\n", "config s\noption a 'b'; # c\n", "config s\noption a 'b';", "config 's';\n",
-          "config s\noption a \\\nb; option c d\n", "config s\noption a\\\n b\n", "config s\noption a b\\\\",
-          "config s\noption a 'b\nc'\n", "config s cfg0192bd\nconfig s\n"}) {
+          "config s\noption a 'b'; option c d\n", "config s\noption a b ; option c d\n",
+          "config s\noption a b;\n", "config s\noption a b;; # c\n", "config s\noption a 'b'; # c\n",
+          "config s\noption a 'b';", "config 's';\n", "config s\noption a \\\nb; option c d\n",
+          "config s\noption a\\\n b\n", "config s\noption a b\\\\", "config s\noption a 'b\nc'\n",
+          "config s cfg0192bd\nconfig s\n"}) {
         EXPECT_EQ(differences_in(text), "") << text;
     }
 }
@@ -61,7 +63,8 @@ TEST(UciDifferences, EachIsNamedWithItsLine) {
              {"config s\n\x1A", "f: " + refused + "a Ctrl-Z"},
              {"config s\n# a\roption a b\n", "f:2: warning: OpenWrt's uci does not end a line at a CR alone"},
              {"config s\noption a b\\", "f:2: warning: OpenWrt's uci drops a '\\'"},
-             {"config rule\nconfig rule cfg0192bd\n", "f:2: warning: OpenWrt's uci may give the name 'cfg0192bd'"},
+             {"config rule\nconfig rule cfg0192bd\n",
+              "f:2: warning: OpenWrt's uci may give the name 'cfg0192bd'"},
          }) {
         EXPECT_PRED_FORMAT2(testing::IsSubstring, problem, differences_in(text)) << printable(text);
     }

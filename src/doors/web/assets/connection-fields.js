@@ -99,7 +99,8 @@ export class ConnectionFields {
         (!other.interface || !own.interface || other.interface === own.interface));
       if (rival) found.port = `${rival.name} already listens on port ${own.port}.`;
       if (!own.host && !this.master) {
-        found.host = this.accepts() ? 'Give an address, or 0.0.0.0 for all.' : 'Give the address or name of the device.';
+        found.host = this.accepts() ? 'Give an address, or 0.0.0.0 for all.'
+          : 'Give the address or name of the device.';
       }
       if (/[\s/]|^[^:]*:\d*$/.test(own.host ?? '')) found.host = 'Give only the address or name, without a port.';
     }
@@ -141,7 +142,10 @@ export class ConnectionFields {
     });
   }
 
-  /** Several choices as one text, with a button to add or remove each. @param {string} member */
+  /**
+   * Several choices as one text, with a button to add or remove each.
+   * @param {string} member
+   */
   listField(member) {
     const path = `connection.${member}`;
     const chosen = this.text(member).split(/[\s,]+/).filter(Boolean);

@@ -33,7 +33,8 @@ def receive(stream, size):
     ("unit_id", pdus.read(0), "0007 0000 0005 ff 03 02 0011"),
     ("wide_registers", pdus.read(0, 2), "0007 0000 000b 01 03 08 00000011 00000022"),
     ("doubled:20", pdus.read(0), "0007 0000 0005 01 03 02 0011" * 2),
-    ("fixed_id:258 unit_id:9 padding:2 wide_registers", pdus.read(0), "0102 0000 0009 09 03 04 00000011 0000"),
+    ("fixed_id:258 unit_id:9 padding:2 wide_registers", pdus.read(0),
+     "0102 0000 0009 09 03 04 00000011 0000"),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_replies_with_an_mbap_header(simulator, type, faults, request_pdu, expected):
     stream = simulator(VALUES + "".join(f" --fault {name}" for name in faults.split()), type).master().stream

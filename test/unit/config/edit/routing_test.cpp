@@ -136,7 +136,8 @@ TEST(Routing, TlsEndsOnlyWhenTheTypeSaysSo) {
 
 TEST(Routing, ANewTypeRemovesWhatNoLongerFits) {
     const std::string file =
-        "config link 'a'\n\toption device '/a'\n\t# Slow.\n\toption broadcast_delay '9'\n\toption retries '1'\n"
+        "config link 'a'\n\toption device '/a'\n\t# Slow.\n\toption broadcast_delay '9'\n\toption retries "
+        "'1'\n"
         "config unit\n\toption logical '1'\n\toption link 'a'\n\toption parity 'odd'\n";
     EXPECT_EQ(posted(file, "{`mappings`:[{`name`:`a`,`connection`:{`host`:`b`},`unit_ids`:[1]}]}"),
               "config link 'a'\n\t# Slow.\n\toption retries '1'\n\toption host 'b'\n"

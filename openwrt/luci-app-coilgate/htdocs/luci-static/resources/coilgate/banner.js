@@ -21,7 +21,7 @@ const exported = {
     const box = E('div', { id: 'coilgate-state', role: 'status' }, []);
     let drawn = '';
 
-    /** @type {(verdict: Verdict, button?: string) => void} */
+    /** @type {(verdict: Verdict, button: string) => void} */
     function draw(verdict, button) {
       // Drawing the same again would drop a selection of its text.
       if (drawn === JSON.stringify([verdict, button])) return;
@@ -42,7 +42,7 @@ const exported = {
         onStatus?.(status);
       } catch (error) {
         const title = _('The router does not say how the gateway is, so this page may be out of date.');
-        draw({ level: 'error', title, details: [String(error).split('\n')[0]] });
+        draw({ level: 'error', title, details: [String(error).split('\n')[0]] }, '');
       }
     }
 

@@ -47,7 +47,7 @@ const exported = {
 
   /** From `logread -t`, oldest first. */
   log: status => status.log.flatMap(line => {
-    const parts = /^(.*?) \[(\d+)\.\d+\] \w+\.(\w+) \S+ (.*)$/s.exec(line);
+    const parts = /^(.*?) \[(\d+)\.\d+\] \w+\.(\w+) \S+ (?:error: |warning: |coilgate: )?(.*)$/s.exec(line);
     return parts ? [{ date: parts[1], time: Number(parts[2]), level: parts[3], text: parts[4] }] : [];
   }),
 
@@ -95,9 +95,12 @@ const exported = {
     const parts = /^(.*?)(?::(\d+))?: (error|warning): (.*)$/s.exec(line);
     if (!parts) return outcome.ok ? [] : [{ error: true, text: line }];
     const [, file, number, kind, text] = parts;
-    let place = number ? `${file}:${number}` : file;
-    if (headings && file.endsWith('/coilgate')) place = sectionAt(headings, Number(number ?? 0));
-    return [{ error: kind === 'error', text: place ? `${place}: ${text}` : text }];
+    const error = kind === 'error';
+    if (!headings || !file.endsWith('/coilgate'))
+      return [{ error, text: `${file}${number ? `:${number}` : ''}: ${text}` }];
+    const place = sectionAt(headings, Number(number ?? 0));
+    const told = text.replace(/\bline (\d+)/g, (whole, other) => sectionAt(headings, Number(other)) || whole);
+    return [{ error, text: place ? `${place}: ${told}` : told }];
   }),
 
   /** Where uci reads the file otherwise than the gateway does. Applying anything makes uci's reading the file. */

@@ -11,7 +11,10 @@
 
 const CONFIG = 'coilgate';
 
-/** A type that is not here goes by its own name. @type {Record<string, string>} */
+/**
+ * A type that is not here goes by its own name.
+ * @type {Record<string, string>}
+ */
 const TITLES = {
   gateway: _('Gateway'), link: _('Links'), listener: _('Listeners'), unit: _('Units'), rule: _('Rules'),
   device: _('Devices'), mqtt: _('MQTT'), http: _('Web pages'), bacnet: _('BACnet'), peer: _('Peers'),

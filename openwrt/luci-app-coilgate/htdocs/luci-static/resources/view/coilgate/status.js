@@ -6,7 +6,10 @@
 'require coilgate.health as health';
 /* global dom, view, banner, health */
 
-/** Each state's word, and the class of its label. @type {Record<string, string[]>} */
+/**
+ * Each state's word, and the class of its label.
+ * @type {Record<string, string[]>}
+ */
 const STATES = {
   online: [_('online'), 'success'], failing: [_('failing'), 'warning'], offline: [_('offline'), 'important'],
   unknown: [_('not asked yet'), ''], closed: [_('not open'), 'important'], open: [_('open'), 'success'],
@@ -63,7 +66,8 @@ function tables({ connections, masters, mqtt, peers }, now) {
     units.map(({ counters, timestamps: times, ...unit }) => [
       unit.logical_unit_id, unit.link, unit.physical_unit_id, label(unit.state), counters.request_count,
       counters.error_count, times.last_success_ms ? _('%d ms').format(unit.latency.avg_ms) : '',
-      ago(times.last_success_ms, now), times.last_error_ms ? `${ago(times.last_error_ms, now)}: ${unit.last_error}` : '',
+      ago(times.last_success_ms, now),
+      times.last_error_ms ? `${ago(times.last_error_ms, now)}: ${unit.last_error}` : '',
     ])),
     table(_('Listeners'), [_('Listener'), _('Type'), _('Address'), _('State'), _('Masters'), _('Error')],
       masters.map(each =>
