@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/connect_error.h"
 #include "base/text.h"
 #include "io/datagram_pipe.h"
 #include "io/socket.h"

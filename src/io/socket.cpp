@@ -83,12 +83,6 @@ Descriptor start_connect(const Endpoint& to) {
 
 Descriptor connect_datagrams(const Endpoint& to) { return connected(new_socket(to.address, SOCK_DGRAM), to); }
 
-int connect_error(int socket) {
-    int error = 0;
-    socklen_t size = sizeof error;
-    return getsockopt(socket, SOL_SOCKET, SO_ERROR, &error, &size) == 0 ? error : errno;
-}
-
 Descriptor listen_on(const std::optional<IpAddress>& address, std::uint16_t port,
                      const std::string& interface) {
     Endpoint local{address.value_or(IpAddress{}), port};

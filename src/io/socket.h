@@ -17,9 +17,6 @@ Descriptor start_connect(const Endpoint& to);
 /// A UDP socket that hears only from there. Returns no descriptor, with errno set, on a failure.
 Descriptor connect_datagrams(const Endpoint& to);
 
-/// The errno that a connection attempt has ended with, or 0.
-int connect_error(int socket);
-
 /// Without an address it listens on all, IPv4 and IPv6. Throws std::runtime_error.
 Descriptor listen_on(const std::optional<IpAddress>& address, std::uint16_t port,
                      const std::string& interface);

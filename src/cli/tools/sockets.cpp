@@ -8,6 +8,8 @@
 #include <functional>
 #include <memory>
 
+#include "base/connect_error.h"
+
 namespace coilgate::tools {
 namespace {
 
@@ -44,10 +46,7 @@ Descriptor connect_to(const Place& place, Duration timeout) {
     return open_socket(place, "cannot connect to", [&](int fd, const addrinfo& address) {
         if (place.stream()) switch_on(fd, IPPROTO_TCP, TCP_NODELAY);
         if (connect(fd, address.ai_addr, address.ai_addrlen) != 0 && errno != EINPROGRESS) return errno;
-        int error = ETIMEDOUT;
-        socklen_t size = sizeof error;
-        if (wait_for(fd, POLLOUT, now() + timeout)) getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size);
-        return error;
+        return wait_for(fd, POLLOUT, now() + timeout) ? connect_error(fd) : ETIMEDOUT;
     });
 }
 

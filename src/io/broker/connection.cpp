@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/connect_error.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "io/broker/guarded_read.h"
@@ -235,7 +236,7 @@ void Connection::open(const IpAddress& address) {
 void Connection::advance() {
     const int socket = mosquitto_socket(handle_.get());
     if (phase_ == Phase::connecting) {
-        const int error = io::connect_error(socket);
+        const int error = connect_error(socket);
         // 2.0.11 starts TLS within its connect call, so a broker's alert may wait behind its reset.
         const bool reset = settings_.use_tls && (error == ECONNRESET || error == EPIPE);
         if (error != 0 && !reset) return fail(error_text(error));

@@ -9,8 +9,8 @@ ROUTER_MEMORY = 64 * 1024 * 1024
 
 
 @functools.cache
-def _has_address_sanitizer():
-    return b"__asan_init" in PROGRAM.read_bytes()
+def _fits_no_cap():
+    return any(mark in PROGRAM.read_bytes() for mark in (b"__asan_init", b"exec qemu-"))
 
 
 def _cap():
@@ -18,8 +18,8 @@ def _cap():
 
 
 def capped(*arguments, **options):
-    """As coilgate(). ASan's shadow memory fits no cap, so there only the timeout holds."""
-    return coilgate(*arguments, preexec_fn=None if _has_address_sanitizer() else _cap, **options)
+    """As coilgate(). ASan and qemu need much memory of their own, so there only the timeout holds."""
+    return coilgate(*arguments, preexec_fn=None if _fits_no_cap() else _cap, **options)
 
 
 def without_quarantine():

@@ -7,6 +7,8 @@ from harness.uci import section, unit
 from harness.waiting import wait_for
 from harness.wires import LineSettings, Pty
 
+pytestmark = pytest.mark.native
+
 
 def test_each_unit_gets_its_rate(router, scripted_device):
     device = scripted_device("rtu")

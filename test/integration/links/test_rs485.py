@@ -18,6 +18,8 @@ rts_modes = pytest.mark.parametrize("mode, on, off",
                                     [("rts", "set", "clear"), ("rts_inverted", "clear", "set")])
 serial_types = pytest.mark.parametrize("type", ["rtu", "ascii"])
 
+pytestmark = pytest.mark.native
+
 
 class Uart:
     def __init__(self, library, log):

@@ -20,6 +20,7 @@ def test_a_stored_configuration_passes_the_check_where_it_lies(configuration, tm
 
 @pytest.mark.isolated
 @each_configuration
+@pytest.mark.native
 def test_the_program_keeps_to_the_record(configuration, tmp_path):
     recorded = read_json(record_path(configuration))
     changes = differences(recorded, observe(configuration, tmp_path, recorded))

@@ -126,6 +126,7 @@ def test_retries_do_not_repeat_what_the_device_refused(proxy, device):
     assert len(device.ledger) == 1
 
 
+@pytest.mark.native
 def test_write_whose_master_left_during_a_stall_is_not_sent(gateway, listener, device):
     running = gateway(listener.section(link="bus"), device.link())
     master = listener.connect()

@@ -303,6 +303,7 @@ def test_tshark_finds_a_malformed_datagram(tmp_path):
 
 
 @pytest.mark.isolated
+@pytest.mark.native
 def test_broadcasts_reach_a_host_and_its_port_can_change_hands(site, station, config_file):
     for name, subnet in ("lan", "192.0.2"), ("wan", "198.51.100"):
         ip(f"link add {name} type veth peer name {name}_far")
@@ -336,6 +337,7 @@ def test_broadcasts_reach_a_host_and_its_port_can_change_hands(site, station, co
 
 @pytest.mark.isolated
 @pytest.mark.parametrize("place", [{"host": "192.0.2.1"}, {"host": None, "interface": "lan"}], ids=str)
+@pytest.mark.native
 def test_broadcasts_are_heard_again_after_a_network_restart(site, station, place):
     def make_interface():
         ip("link add lan type veth peer name lan_far")

@@ -11,7 +11,7 @@ from harness.process import run
 from harness.uci import rule, section
 from harness.waiting import wait_for
 
-pytestmark = pytest.mark.isolated
+pytestmark = [pytest.mark.isolated, pytest.mark.native]
 
 
 @pytest.fixture

@@ -135,6 +135,7 @@ def test_reply_leaves_from_the_address_that_was_asked(gateway, port, device, own
 
 
 @pytest.mark.isolated
+@pytest.mark.native
 def test_interface_is_followed(gateway, port, device):
     def served():
         master = port.master(host="10.9.0.7")

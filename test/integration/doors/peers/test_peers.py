@@ -289,6 +289,7 @@ def test_gateways_that_point_at_each_other_do_not_loop(run_as, room, site, liste
             for message in controller.heard_under(f"coilgate/peer/{room.fingerprint}/")} == {b"A"}
 
 
+@pytest.mark.native
 def test_fifty_peers_use_one_gateway(tmp_path, far, gateway, broker, site, make_listener, device):
     callers = [(Site(tmp_path, f"caller{number}"), make_listener()) for number in range(50)]
     far(rule(via="peer"), *(caller.peer() for caller, _ in callers))

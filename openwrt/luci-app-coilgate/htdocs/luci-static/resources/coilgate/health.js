@@ -20,12 +20,12 @@ function sectionAt(headings, line) {
 }
 
 /**
- * The log's lines since the file last changed, and since the gateway last took it.
+ * The log's lines since the file last changed, and since the gateway last took it or stopped.
  * @param {Status} status
  */
 function sinceLoading(status) {
   const recent = exported.log(status).filter(line => line.time >= status.changed);
-  return recent.slice(recent.map(line => /^reloaded | is ready$/.test(line.text)).lastIndexOf(true) + 1);
+  return recent.slice(recent.map(line => /^reloaded | is ready$|^stopping$/.test(line.text)).lastIndexOf(true) + 1);
 }
 
 /**
