@@ -29,10 +29,11 @@ interface Declared {
   routing?: {always: boolean};
 }
 interface SectionSchema { help: string; single?: boolean; named?: boolean; options: Record<string, Declared> }
-interface Offer { schema: {sections: Record<string, SectionSchema>}; serial_ports: string[] }
+/** `digest` is that of the file as it is now. */
+interface Offer { digest: string; schema: {sections: Record<string, SectionSchema>}; serial_ports: string[] }
 
 interface Outcome { ok: boolean; lines: string[] }
-interface Checked { saved: Outcome; file: Outcome; headings: string[]; shell_changes: number }
+interface Checked { saved: Outcome; file: Outcome; digest: string; headings: string[]; shell_changes: number }
 interface Problem { error: boolean; text: string }
 interface LogLine { time: number; date: string; level: string; text: string }
 interface Verdict { level: 'success' | 'notice' | 'warning' | 'error'; title: string; details: string[] }
@@ -112,6 +113,7 @@ declare const health: {
   pages(status: Status, hostname: string): {url?: string; note?: string};
 };
 declare const banner: { render(onStatus?: (status: Status) => void): Promise<HTMLElement> };
+declare const guard: { install(digest: string): Promise<void> };
 declare const fields: { add(section: any, name: string, option: Declared, offer: Offer): void };
 declare const sections: { add(map: any, type: string, offer: Offer): void };
 
@@ -121,6 +123,8 @@ declare const baseclass: any, dom: any, form: any, poll: any, rpc: any, ui: any,
 declare const uci: {
   load(config: string): Promise<unknown>;
   unload(config: string): void;
+  save(): Promise<unknown>;
+  changes(): Promise<Record<string, unknown[]>>;
   sections(config: string, type?: string): Section[];
   get(config: string, id: string): Section | null;
   get(config: string, id: string, option: string): Raw;

@@ -3,18 +3,16 @@
 namespace coilgate::io {
 namespace {
 
-bool is_letter_or_digit(char byte) {
-    return (byte >= '0' && byte <= '9') || (byte >= 'A' && byte <= 'Z') || (byte >= 'a' && byte <= 'z');
-}
+bool is_visible(char byte) { return byte > ' ' && byte <= '~'; }
 
-/// "LOGGER12" is another device than "LOGGER1", and not that one with a byte behind it.
+/// "LOGGER12" and "LOGGER1-B" are other devices than "LOGGER1", and not that one with bytes behind it.
 bool word_goes_on(const Greeting& greeting, std::string_view rest) {
     const auto begins = [rest](std::string_view marker) {
         return !marker.empty() && (rest.starts_with(marker) || marker.starts_with(rest));
     };
-    return !rest.empty() && !greeting.registration.empty() &&
-           is_letter_or_digit(greeting.registration.back()) && is_letter_or_digit(rest.front()) &&
-           !begins(greeting.heartbeat) && !rest.starts_with(greeting.registration);
+    return !rest.empty() && !greeting.registration.empty() && is_visible(greeting.registration.back()) &&
+           is_visible(rest.front()) && !begins(greeting.heartbeat) &&
+           !rest.starts_with(greeting.registration);
 }
 
 }  // namespace

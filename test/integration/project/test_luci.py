@@ -112,6 +112,13 @@ def test_applying_asks_first_where_uci_would_drop_a_deny(luci):
     assert "ignores what follows ';'" in loss
 
 
+def test_the_digest_shows_a_change_from_elsewhere(luci):
+    digest = luci.call("schema")["digest"]
+    assert luci.check(LINK + unit(1, "meter"))["digest"] == digest
+    luci.config.write_text(LINK + unit(2, "meter"))
+    assert luci.check(LINK)["digest"] != digest
+
+
 def test_a_session_is_no_path(luci):
     result = luci.run("call", "check", ubus_rpc_session="../other")
     assert (result.returncode, result.stdout) == (1, "")

@@ -29,7 +29,8 @@ TEST(Registration, MayBeJoinedWithWhatFollows) {
 }
 
 TEST(Registration, ALongerWordIsAnotherDevice) {
-    for (const char* heard : {"LOG12", "LOG100", "LOG1L"}) EXPECT_EQ(verdict(heard), "none") << heard;
+    for (const char* heard : {"LOG12", "LOG100", "LOG1L", "LOG1-B", "LOG1_2", "LOG1.1"})
+        EXPECT_EQ(verdict(heard), "none") << heard;
 }
 
 }  // namespace

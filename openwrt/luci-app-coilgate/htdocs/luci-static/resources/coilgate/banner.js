@@ -37,8 +37,11 @@ const exported = {
     async function refresh() {
       try {
         const status = await backend.status();
-        const mayStart = mayWrite && status.check.ok && values.isOn(status.gateway.enabled);
-        draw(health.verdict(status), !mayStart ? '' : health.isRunning(status) ? _('Restart') : _('Start'));
+        const verdict = health.verdict(status);
+        // What a reload has refused would keep the gateway from starting again.
+        const risky = health.isRunning(status) && verdict.level === 'error';
+        const mayStart = mayWrite && status.check.ok && !risky && values.isOn(status.gateway.enabled);
+        draw(verdict, !mayStart ? '' : health.isRunning(status) ? _('Restart') : _('Start'));
         onStatus?.(status);
       } catch (error) {
         const title = _('The router does not say how the gateway is, so this page may be out of date.');
