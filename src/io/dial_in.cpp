@@ -131,7 +131,8 @@ void DialIn::drained() {
 }
 
 void DialIn::closed(int error, const std::string& reason) {
-    const std::string cause = reason;  // which may lie in the connection
+    // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): it may lie in the connection
+    const std::string cause = reason;
     hang_up(cause);
     if (loan_ != nullptr) end_loan(error, cause);
 }

@@ -71,22 +71,20 @@ std::optional<MbapFrame> MbapScanner::next() {
     while (undecided()) {
         const Bytes input = rest();
         if (input.size() < head_size && may_be_header(input)) return std::nullopt;
-        std::optional<std::size_t> size;
-        if (starts_reply(input)) {
-            size = frame_size(input);
-        } else if (const Length marker = markers_.length_at(input); marker.kind != Length::unknown) {
-            if (marker.kind == Length::need_more) return std::nullopt;
+        const bool is_reply = starts_reply(input);
+        const Length marker = is_reply ? Length{} : markers_.length_at(input);
+        if (marker.kind == Length::need_more) return std::nullopt;
+        if (marker.kind == Length::known) {
             skip(marker.size);
             continue;
-        } else if (starts_foreign_frame(input)) {
-            // Nothing is looked for inside a frame: its data could pass for a reply.
-            size = frame_size(input);
         }
-        if (size == 0U) return std::nullopt;
-        if (size) {
+        // Nothing is looked for inside a foreign frame: its data could pass for a reply.
+        if (is_reply || starts_foreign_frame(input)) {
+            const std::size_t size = frame_size(input);
+            if (size == 0) return std::nullopt;
             began_before_mark_ = before_mark_ > 0;
-            skip(*size);
-            return frame_of(input, *size);
+            skip(size);
+            return frame_of(input, size);
         }
         skip(1);
         ++junk_;

@@ -47,7 +47,7 @@ def test_add_a_link_whose_device_dials_in(site, own, listener):
     page.save()
     assert "quirk 'unit_id'" in page.config
     page.expect("[aria-label=well]", "(dial-in <b>W1)")
-    page.expect("main", "no device has dialled in")
+    page.expect("main", "No device has dialled in")
     own(Logger(port, b"<b>W1", source="127.0.0.7"))
     page.expect("[aria-label=well]", "dialled in from 127.0.0.7")
     page.go("Diagnostics")

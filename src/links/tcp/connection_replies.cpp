@@ -89,7 +89,7 @@ void TcpLink::Connection::on_reply(Flights::iterator flight, Bytes reply) {
 
 Result TcpLink::Connection::misfit(const Flight& flight, const MbapFrame& frame) const {
     const router::Exchange& exchange = *flight.exchange;
-    const Result result = links::misfit(frame.unit, frame.pdu);
+    Result result = links::misfit(frame.unit, frame.pdu);
     if (flight.reply || !modbus::answers(exchange.pdu, frame.pdu, {Quirk::wide_registers})) return result;
     const bool right_unit = has_unit_of(exchange, frame, link_.settings_.quirks);
     return naming(right_unit ? Quirk::wide_registers : Quirk::unit_id, frame.unit, result);

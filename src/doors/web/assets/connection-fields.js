@@ -138,7 +138,8 @@ export class ConnectionFields {
     const label = labelOf(member) + (option.unit ? `, ${option.unit}` : '');
     if (option.type === 'boolean' || option.choices) return this.select(member, label, undefined, option.help);
     return this.form.input(`connection.${member}`, label, {
-      numeric: option.type === 'integer', placeholder: option.default_text ?? this.defaultOf(member), hint: option.help,
+      numeric: option.type === 'integer', placeholder: option.default_text ?? this.defaultOf(member),
+      hint: option.help.replace(/`/g, ''),
     });
   }
 
