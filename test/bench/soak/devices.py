@@ -13,6 +13,7 @@ from . import frames
 from .ledger import Ledger, gauge
 
 LINE_TIMEOUT, LATE_HOLD = 0.15, 1.0
+ECHO = b"\x08\0\0"  # what the gateway probes an offline unit with, when it knows no read
 
 
 class Device:
@@ -24,7 +25,11 @@ class Device:
         self._holding: dict[tuple[int, int], bytes] = {}
 
     def execute(self, unit: int, pdu: bytes) -> bytes:
+        if pdu.startswith(ECHO):
+            return pdu
         address, count = frames.unpack(pdu[1:5])
+        if pdu[0] not in (3, 4, 16) or count > 125 or len(pdu) != (10 if pdu[0] == 16 else 5):
+            raise ValueError(f"{self.name} got {pdu.hex()} for unit {unit}, which no master has asked for")
         if pdu[0] == 16:
             self._ledger.carried_out((self.name, unit), address, int.from_bytes(pdu[6:], "big"))
             self._holding[unit, address] = pdu[6:]
