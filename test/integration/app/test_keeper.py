@@ -8,24 +8,14 @@ import pytest
 from harness import pdus
 from harness.account import ACCOUNT, needs_root
 from harness.program import coilgate
+from harness.routing import GET, SET, mapping, with_unit
 from harness.uci import rule, section, uci_commit, unit
 from harness.waiting import wait_for
 
 pytestmark = [needs_root, pytest.mark.isolated]
 
-GET, SET = "/get_routing_config", "/set_routing_config"
 GATEWAY = section("gateway", user="coilgate")
 PEER = section("peer", "room", fingerprint="0" * 64)
-
-
-def mapping(routing, name):
-    return next(each for each in routing["mappings"] if each["name"] == name)
-
-
-def with_unit(api, logical):
-    routing = api.get(GET)
-    mapping(routing, "plc")["unit_ids"].append(logical)
-    return routing
 
 
 def children_of(running):

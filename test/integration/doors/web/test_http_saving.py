@@ -15,11 +15,11 @@ from harness import pdus
 from harness.ports import accepts
 from harness.process import run
 from harness.program import coilgate
+from harness.routing import GET, SET, mapping, with_unit
 from harness.uci import rule, section, unit
 from harness.waiting import wait_for
 
 READ = pdus.read(0)
-GET, SET = "/get_routing_config", "/set_routing_config"
 
 
 @pytest.fixture
@@ -31,16 +31,6 @@ def sections(api, listener, device):
 @pytest.fixture
 def path(gateway, sections):
     return Path(gateway(*sections).popen.args[2])
-
-
-def mapping(routing, name):
-    return next(each for each in routing["mappings"] if each["name"] == name)
-
-
-def with_unit(api, logical):
-    routing = api.get(GET)
-    mapping(routing, "plc")["unit_ids"].append(logical)
-    return routing
 
 
 def test_get_then_post_changes_nothing(api, path):
