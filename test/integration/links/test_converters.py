@@ -74,7 +74,7 @@ def test_a_dead_unit_does_not_hold_its_neighbour(proxy, device):
 
 
 def test_a_reply_to_the_gateway_before_a_restart_is_not_taken(bridge, listener, device):
-    sections = listener.section(link="bus"), device.link(timeout=20 * BRIEF), ALLOW_LOOPBACK
+    sections = listener.section(link="bus"), device.link(timeout=4 * BRIEF), ALLOW_LOOPBACK
     converter = Converter(device)
     gateway = bridge(*sections)
     listener.connect().send(1, pdus.read(1))
