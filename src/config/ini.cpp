@@ -28,7 +28,7 @@ std::string key_of(std::string_view line) {
 
 /// Where the comment after a value starts. Names keep a '#' that is joined to a word, as in "pump #2".
 std::size_t comment_in(std::string_view key, std::string_view value) {
-    const bool names = key == "name" || key == "manufacturer" || key == "states";
+    const bool names = key == "name" || key == "manufacturer" || key == "states" || key == "label";
     const auto blank = [&](std::size_t at) {
         return at >= value.size() || white_space.find(value[at]) != npos;
     };

@@ -171,6 +171,7 @@ struct Mqtt {
     std::string peer_topic = "coilgate/peer";
     std::string share_group;
     bool ha_discovery = false;
+    std::string ha_discovery_prefix = "homeassistant";
     bool use_tls = false;
     Tls tls;
 

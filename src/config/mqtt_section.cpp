@@ -130,6 +130,11 @@ constexpr std::array mqtt_options{
     MqttOption::flag<&Mqtt::ha_discovery>("ha_discovery", "Announces the points to Home Assistant")
         .synonyms("homeassistant home_assistant")
         .see("points.md#home-assistant"),
+    MqttOption::text<topic, &Mqtt::ha_discovery_prefix>("ha_discovery_prefix",
+                                                        "The discovery prefix that Home Assistant is set to")
+        .advanced()
+        .synonyms("discovery_prefix ha_prefix")
+        .see("points.md#home-assistant"),
     MqttOption::flag<&Mqtt::use_tls>("tls", "Turns TLS on, as any path of the TLS options also does")
         .synonyms("ssl use_tls use_ssl")
         .see("configuration.md#tls-options"),
@@ -162,7 +167,8 @@ void warn_of_request_topic(SectionReader& reader, const Mqtt& mqtt) {
                                    "group in share_group",
                                    effect));
     }
-    if (mqtt.ha_discovery && topic_matches(mqtt.request_topic, "homeassistant/sensor/node/point/config")) {
+    if (mqtt.ha_discovery &&
+        topic_matches(mqtt.request_topic, mqtt.ha_discovery_prefix + "/sensor/node/point/config")) {
         reader.warning("request_topic",
                        "request_topic covers the topics of ha_discovery, which would be taken for requests");
     }

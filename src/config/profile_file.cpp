@@ -1,33 +1,34 @@
 #include "config/profile_file.h"
 
-#include <array>
 #include <map>
 
 #include "base/format.h"
 #include "config/file.h"
 #include "config/ini.h"
+#include "config/profile_overlay.h"
+#include "config/profile_references.h"
 #include "config/profile_sections.h"
+#include "config/profile_text.h"
+#include "points/profile/codec.h"
 
 namespace coilgate::config {
 namespace {
 
-struct Shipped {
-    std::string_view name;
-    std::string_view text;
-};
-
-constexpr std::array shipped{
-#include "shipped_profiles.inc"
-};
-
+// NOLINTBEGIN(misc-no-recursion): open_base() bounds the depth
 class ProfileParser {
 public:
-    LoadedProfile run(const std::string& text, const Section* overrides, bool wide) {
+    LoadedProfile run(const ProfileText& file, const Section* overrides, bool wide) {
         keys_.wide = wide;
-        // Growing would need the points' memory twice. No point takes fewer than 20 bytes.
-        keys_.points.reserve(
-            std::min(static_cast<std::size_t>(std::ranges::count(text, '[')), text.size() / 20));
-        parse_ini(text, problems_, [this](const Section& section) { read(section); });
+        reserve_for(file);
+        walk(file, problems_, [this](const Section& section) {
+            Problems found;
+            read(section, found);
+            for (Problem& problem : found.by_line()) {
+                if (!section.name.empty() && problem.line == section.line)
+                    problem.text += fmt::format(" (inherited from {})", section.name);
+                problems_.add(std::move(problem));
+            }
+        });
         if (overrides != nullptr) {
             Problems reported_with_the_section;
             const Source source{path_, reported_with_the_section};
@@ -35,6 +36,12 @@ public:
             read_device_keys(reader, keys_);
         }
         complete_points();
+        // A point that is in error would be missed by each one that names it.
+        if (problems_.errors() == 0) {
+            resolve_references(
+                keys_, references_, [this](const std::string& name) { return switched_off(name); },
+                problems_);
+        }
         if (problems_.errors() == 0 && keys_.points.empty()) problems_.error(0, "the profile has no points");
         LoadedProfile loaded{.interval = keys_.interval, .problems = problems_.by_line()};
         if (problems_.errors() == 0) loaded.profile = std::make_shared<profile::Profile>(std::move(keys_));
@@ -44,15 +51,58 @@ public:
 private:
     /// What is kept of a point's section until [device], which may come last, is known.
     struct Written {
+        explicit Written(const SectionReader& reader)
+            : line(reader.section().line),
+              byte_order(reader.has("byte_order") || reader.has("order")),
+              word_order(reader.has("word_order") || reader.has("order")),
+              wide(reader.has("wide")),
+              unavailable(reader.has("unavailable") || reader.has("compute")) {}
+
         unsigned line;
         bool byte_order;
         bool word_order;
         bool wide;
+        bool unavailable;
     };
 
-    void read(const Section& section) {
+    /// Growing would need the points' memory twice. No point takes fewer than 20 bytes.
+    void reserve_for(const ProfileText& file) {
+        keys_.points.reserve(
+            keys_.points.capacity() +
+            std::min(static_cast<std::size_t>(std::ranges::count(file.text, '[')), file.text.size() / 20));
+    }
+
+    /// Hands over the file's sections, with those that it inherits.
+    void walk(const ProfileText& file, Problems& problems, const Overlay::Take& take) {
+        // Only a file that may need them is held as sections, which take far more memory than points.
+        if (lower(file.text).find("extends") == std::string::npos)
+            return parse_ini(file.text, problems, take);
+        Overlay overlay(file.text, problems);
+        if (const Entry* extends = overlay.extends(); extends != nullptr && !extends->value.empty()) {
+            const std::size_t errors = problems.errors();
+            try {
+                const ProfileText base = open_base(extends->value, file);
+                reserve_for(base);
+                Problems inherited;
+                walk(base, inherited,
+                     [&](const Section& section) { take(overlay.apply(section, base.path)); });
+                for (const Problem& problem : inherited.by_line()) {
+                    problems.add({problem.error, extends->line,
+                                  fmt::format("extends: {}:{}: {}", base.path, problem.line, problem.text)});
+                }
+            } catch (const BadInput& problem) {
+                problems.error(extends->line,
+                               fmt::format("extends: {}: {}", printable(extends->value), problem.what()));
+            }
+            // Each change to a point that is missing would be an error too.
+            if (problems.errors() > errors) return;
+        }
+        overlay.take_rest(take, problems);
+    }
+
+    void read(const Section& section, Problems& problems) {
         const auto [first, is_new] = lines_.emplace(lower(section.type), section.line);
-        const Source source{path_, problems_};
+        const Source source{path_, problems};
         SectionReader reader(section, source);
         if (!is_new) {
             reader.error("", fmt::format("the name {} is repeated: line {} has it already",
@@ -60,13 +110,55 @@ private:
         } else if (section.entries.empty()) {
             reader.error("", fmt::format("section {} has no keys", quote(section.type)));
         } else if (first->first == "device") {
-            read_device_keys(reader, keys_);
+            read_device_heading(reader, keys_);
             if (!reader.finish())
                 reader.error("enabled", "a device is switched off in the configuration, not here");
         } else if (auto point = read_point(reader)) {
+            const auto index = static_cast<std::uint32_t>(keys_.points.size());
+            if (reader.has("compute"))
+                references_.push_back({index, section.line_of("compute"), true, point->compute});
+            if (reader.has("scale_from"))
+                references_.push_back({index, section.line_of("scale_from"), false, point->scale_from});
             keys_.points.push_back(std::move(*point));
-            written_.push_back(
-                {section.line, reader.has("byte_order"), reader.has("word_order"), reader.has("wide")});
+            written_.emplace_back(reader);
+        } else if (!reader.enabled()) {
+            switched_off_.emplace(first->first, section);
+        }
+    }
+
+    /// It can still be a factor, which is then not published.
+    std::optional<profile::Point> switched_off(const std::string& name) {
+        const auto found = switched_off_.find(name);
+        if (found == switched_off_.end()) return std::nullopt;
+        Section& section = found->second;
+        std::erase_if(section.entries, [](const Entry& entry) { return entry.name == "enabled"; });
+        const Source source{path_, problems_};
+        SectionReader reader(section, source);
+        std::optional<PointKeys> point = read_point(reader);
+        if (!point) return std::nullopt;
+        complete(*point, Written(reader));
+        if (reader.has("compute") || reader.has("scale_from"))
+            point->formula = {std::make_shared<profile::Formula>()};
+        return std::move(*point);
+    }
+
+    void complete(profile::Point& point, const Written& written) {
+        // Devices that swap the bytes of their numbers mostly send text as it is.
+        if (!written.byte_order && point.type != profile::Type::string) point.byte_order = keys_.byte_order;
+        if (!written.word_order) point.word_order = keys_.word_order;
+        if (!written.wide) point.wide = keys_.wide && may_be_wide(point);
+        for (const TypePattern& each : keys_.unavailable) {
+            const std::uint16_t width = width_of(each.type);
+            if (written.unavailable || each.type != point.type || is_bits(point.table)) continue;
+            if (width == 0 || width == point.quantity)
+                point.unavailable.push_back(to_pattern(point, each.text, true));
+        }
+        if (exceeds_batch(point, keys_)) {
+            const bool bits = is_bits(point.table);
+            problems_.error(written.line,
+                            fmt::format("point {} is too long for one read: max_batch_{} is {}",
+                                        quote(point.name), bits ? "bits" : "registers",
+                                        bits ? keys_.max_batch_bits : keys_.max_batch_registers));
         }
     }
 
@@ -74,20 +166,10 @@ private:
         VerifiedPoints verified;
         for (std::size_t index = 0; index < written_.size() && !problems_.hopeless(); ++index) {
             profile::Point& point = keys_.points[index];
-            const Written& written = written_[index];
-            if (!written.byte_order) point.byte_order = keys_.byte_order;
-            if (!written.word_order) point.word_order = keys_.word_order;
-            if (!written.wide) point.wide = keys_.wide && may_be_wide(point);
-            if (exceeds_batch(point, keys_)) {
-                const bool bits = is_bits(point.table);
-                problems_.error(written.line,
-                                fmt::format("point {} is too long for one read: max_batch_{} is {}",
-                                            quote(point.name), bits ? "bits" : "registers",
-                                            bits ? keys_.max_batch_bits : keys_.max_batch_registers));
-            }
+            complete(point, written_[index]);
             if (const profile::Point* other = verified.add(point)) {
-                problems_.error(written.line, fmt::format("the verified points {} and {} overlap",
-                                                          quote(other->name), quote(point.name)));
+                problems_.error(written_[index].line, fmt::format("the verified points {} and {} overlap",
+                                                                  quote(other->name), quote(point.name)));
             }
         }
     }
@@ -96,38 +178,20 @@ private:
     Problems problems_;
     DeviceKeys keys_;
     std::vector<Written> written_;
-    std::map<std::string, unsigned> lines_;  // by name in lower case
+    std::vector<Reference> references_;
+    // By name in lower case:
+    std::map<std::string, unsigned> lines_;
+    std::map<std::string, Section> switched_off_;
 };
+// NOLINTEND(misc-no-recursion)
 
 LoadedProfile unreadable(std::string why) { return {.problems = {{true, 0, std::move(why)}}}; }
-
-/// The file that `name` stands for, or nothing if that is left to the shipped profiles.
-std::string find_file(const std::string& name, const std::string& base_file, const std::string& folder) {
-    std::string path = locate(name, base_file);
-    if (name.find('/') != std::string::npos || (name.find('.') != std::string::npos && exists(path)))
-        return path;
-    for (const char* ending : {".ini", ""}) {
-        path = fmt::format("{}/{}{}", folder, name, ending);
-        if (!folder.empty() && exists(path)) return path;
-    }
-    return "";
-}
-
-LoadedProfile load_shipped(std::string_view name, const Section* overrides, bool wide) {
-    if (name.ends_with(".ini")) name.remove_suffix(4);
-    std::vector<std::string_view> names;
-    for (const Shipped& each : shipped) {
-        if (each.name == lower(name)) return parse_profile(each.text, overrides, wide);
-        names.push_back(each.name);
-    }
-    return unreadable("there is no such file, and no shipped profile of that name" + suggest(name, names));
-}
 
 }  // namespace
 
 LoadedProfile parse_profile(std::string_view bytes, const Section* overrides, bool wide) {
     try {
-        return ProfileParser().run(normalise_text(bytes), overrides, wide);
+        return ProfileParser().run({normalise_text(bytes)}, overrides, wide);
     } catch (const BadInput& error) {
         return unreadable(error.what());
     }
@@ -135,11 +199,10 @@ LoadedProfile parse_profile(std::string_view bytes, const Section* overrides, bo
 
 LoadedProfile load_profile(const std::string& name, const std::string& base_file, const std::string& folder,
                            const Section* overrides, bool wide) {
-    const std::string path = find_file(name, base_file, folder);
+    const std::string path = find_profile_file(name, base_file, folder);
     LoadedProfile loaded;
     try {
-        loaded = path.empty() ? load_shipped(name, overrides, wide)
-                              : parse_profile(read_file(path), overrides, wide);
+        loaded = ProfileParser().run(open_profile(name, path, folder), overrides, wide);
     } catch (const BadInput& error) {
         loaded = unreadable(error.what());
     }

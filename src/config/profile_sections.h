@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "config/profile_values.h"
 #include "config/section_reader.h"
 #include "points/profile/model.h"
 
@@ -15,12 +16,24 @@ struct DeviceKeys : profile::Profile {
     profile::Order word_order = profile::Order::big;
     std::optional<Duration> interval;
     bool wide = false;
+    std::vector<TypePattern> unavailable;
+    std::string extends;
+};
+
+/// A point, with what its section says as text.
+struct PointKeys : profile::Point {
+    std::string states_text;
+    std::string unavailable_text;
+    std::string scale_from;
+    std::string compute;
 };
 
 void read_device_keys(SectionReader& reader, DeviceKeys& keys, Sharing sharing = {});
+/// Those, and the keys that only a file has.
+void read_device_heading(SectionReader& reader, DeviceKeys& keys);
 
 /// Nothing if the point is in error or switched off.
-std::optional<profile::Point> read_point(SectionReader& reader);
+std::optional<PointKeys> read_point(SectionReader& reader);
 
 /// Whether the point would fill whole 32-bit registers.
 bool may_be_wide(const profile::Point& point);

@@ -58,7 +58,7 @@ std::span<const SectionSchema> profile_schemas() {
     static const auto all = [] {
         DeviceKeys keys;
         SectionSchema device = gather({"device", SectionType::one, false, "What holds for the whole device"},
-                                      [&](SectionReader& reader) { read_device_keys(reader, keys); });
+                                      [&](SectionReader& reader) { read_device_heading(reader, keys); });
         // A device is switched off in the configuration, not in its profile.
         std::erase_if(device.options, [](const SectionOption& key) { return key->name == "enabled"; });
         return std::array{

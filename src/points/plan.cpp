@@ -12,32 +12,53 @@ struct Wanted {
     bool wide;
     bool planned;
     Duration interval;
-    unsigned begin;
-    unsigned end;
     PointRef ref;
 
+    unsigned begin() const { return ref.first; }
+    unsigned end() const { return ref.last + 1U; }
     auto group() const { return std::tie(unit, table, wide, interval); }
     bool operator<(const Wanted& other) const {
         if (group() != other.group()) return group() < other.group();
-        return std::tie(begin, ref.device, ref.point) <
-               std::tie(other.begin, other.ref.device, other.ref.point);
+        return std::tie(ref.first, ref.device, ref.point) <
+               std::tie(other.ref.first, other.ref.device, other.ref.point);
     }
 };
 
 struct Limits {
     std::uint16_t batch = UINT16_MAX;
     std::uint16_t gap = UINT16_MAX;
+    RangeSet barred;
+
+    /// The batch counts 16-bit words, so that a reply fits at either width.
+    bool allow(unsigned begin, unsigned end, bool wide) const {
+        return end - begin <= batch / (wide ? 2U : 1U) &&
+               (end - begin == 1 || !barred.overlaps({begin + 1, end - 1}));
+    }
 };
 
-Limits strictest(const config::Config& config, modbus::UnitId unit, bool bits) {
+Limits strictest(const config::Config& config, modbus::UnitId unit, profile::Table table) {
+    const bool bits = is_bits(table);
     Limits limits;
     for (const config::Device& device : config.devices) {
         if (device.unit != unit) continue;
         const profile::Profile& own = *device.profile;
         limits.batch = std::min(limits.batch, bits ? own.max_batch_bits : own.max_batch_registers);
         limits.gap = std::min(limits.gap, bits ? own.max_gap_bits : own.max_gap_registers);
+        limits.barred.add(own.never_span_in(table));
     }
     return limits;
+}
+
+/// The point's main piece, and those of its others that fit into one read with it, whatever the gap.
+Range reach_of(const config::Config& config, modbus::UnitId unit, const profile::Point& point) {
+    const profile::Layout layout(point);
+    Range reach = layout.main().span();
+    for (const profile::Piece& piece : layout) {
+        if (piece == layout.main() || !piece.is_like(layout.main())) continue;
+        const Range both{std::min(reach.first, piece.span().first), std::max(reach.last, piece.span().last)};
+        if (strictest(config, unit, point.table).allow(both.first, both.last + 1, point.wide)) reach = both;
+    }
+    return reach;
 }
 
 std::vector<Wanted> polled_points(const config::Config& config) {
@@ -49,10 +70,12 @@ std::vector<Wanted> polled_points(const config::Config& config) {
         const config::Device& device = config.devices[ref.device];
         for (ref.point = 0; ref.point < device.profile->points.size(); ++ref.point) {
             const profile::Point& point = device.profile->points[ref.point];
-            if (!point.poll) continue;
+            if (!point.poll || point.formula) continue;
+            const Range reach = reach_of(config, device.unit, point);
+            ref.first = static_cast<std::uint16_t>(reach.first);
+            ref.last = static_cast<std::uint16_t>(reach.last);
             all.push_back({device.unit, point.table, point.wide, false,
-                           point.interval == Duration::zero() ? device.interval : point.interval,
-                           point.address, unsigned{point.address} + point.extent(), ref});
+                           point.interval == Duration::zero() ? device.interval : point.interval, ref});
         }
     }
     std::sort(all.begin(), all.end());
@@ -70,24 +93,33 @@ std::vector<PlannedRead> plan_reads(const config::Config& config) {
     std::vector<PlannedRead> reads;
     for (auto first = all.begin(); first != all.end(); ++first) {
         if (first->planned) continue;
-        const Limits limits = strictest(config, first->unit, is_bits(first->table));
-        // The batch counts 16-bit words, so that a reply fits at either width.
-        const unsigned limit = std::max(first->begin + limits.batch / (first->wide ? 2U : 1U), first->end);
-        PlannedRead read{first->unit, first->table, static_cast<std::uint16_t>(first->begin), 0,
-                         first->interval};
+        const Limits limits = strictest(config, first->unit, first->table);
+        PlannedRead read{first->unit, first->table, first->ref.first, 0, first->interval};
         read.wide = first->wide;
-        unsigned end = first->end;
+        const auto fits = [&](unsigned end) {
+            return end <= first->end() || limits.allow(first->begin(), end, first->wide);
+        };
+        unsigned end = first->end();
         for (auto next = first; next != all.end() && next->group() == first->group(); ++next) {
-            if (next->begin > end + limits.gap || next->begin >= limit) break;
-            if (next->planned || next->end > limit) continue;
+            if (next->begin() > end + limits.gap || !fits(next->begin() + 1)) break;
+            if (next->planned || !fits(next->end())) continue;
             next->planned = true;
-            end = std::max(end, next->end);
+            end = std::max(end, next->end());
             read.points.push_back(next->ref);
         }
-        read.count = static_cast<std::uint16_t>(end - first->begin);
+        read.count = static_cast<std::uint16_t>(end - first->begin());
         reads.push_back(std::move(read));
     }
     return reads;
+}
+
+std::vector<profile::Piece> pieces_beside(const config::Config& config, const PlannedRead& read) {
+    std::vector<profile::Piece> pieces;
+    for (const PointRef ref : read.points) {
+        add_uncovered(config.devices[ref.device].profile->points[ref.point],
+                      {read.table, read.wide, read.address, read.count}, pieces);
+    }
+    return pieces;
 }
 
 }  // namespace coilgate::report

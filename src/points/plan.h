@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "config/model.h"
+#include "points/profile/layout.h"
 
 namespace coilgate::report {
 
@@ -13,6 +14,9 @@ namespace coilgate::report {
 struct PointRef {
     std::uint32_t device = 0;
     std::uint32_t point = 0;
+    /// The addresses that its read must have: its own, and its factor's if they fit.
+    std::uint16_t first = 0;
+    std::uint16_t last = 0;
 };
 
 struct PlannedRead {
@@ -27,6 +31,9 @@ struct PlannedRead {
 
 /// The fewest reads that cover the polled points of each unit, table, width and interval.
 std::vector<PlannedRead> plan_reads(const config::Config& config);
+
+/// What the read's points need from other addresses. Each piece is read before it, and again after it.
+std::vector<profile::Piece> pieces_beside(const config::Config& config, const PlannedRead& read);
 
 /// The "plan" member of /api/points, and the text of `coilgate plan`.
 std::string plan_json(const config::Config& config, const std::vector<PlannedRead>& reads);

@@ -19,8 +19,8 @@ const config::Unit& unit_of(const config::Config& config, const PlannedRead& rea
 }
 
 /// A request and its reply, from a device that answers at once.
-Duration wire_time(const PlannedRead& read, const modbus::LineSettings& line) {
-    const std::size_t data = is_bits(read.table) ? (read.count + 7U) / 8 : read.count * (read.wide ? 4U : 2U);
+Duration wire_time(const profile::Piece& read, const modbus::LineSettings& line) {
+    const std::size_t data = is_bits(read.table) ? (read.extent + 7U) / 8 : 2 * read.words();
     if (line.framing == modbus::Framing::ascii) return line.transmit_time(17 + 11 + 2 * data);
     return line.transmit_time(8 + 5 + data) + 2 * line.silence();
 }
@@ -34,8 +34,11 @@ std::vector<LineShare> line_shares(const config::Config& config, const std::vect
         auto line = std::ranges::find_if(
             lines, [&](const LineShare& l) { return l.link->identity == link.identity; });
         if (line == lines.end()) line = lines.insert(line, {&link});
-        line->share +=
-            std::chrono::duration<double>(wire_time(read, unit.line) + link.request_delay) / read.interval;
+        Duration time =
+            wire_time({read.table, read.wide, read.address, read.count}, unit.line) + link.request_delay;
+        for (const profile::Piece& piece : pieces_beside(config, read))
+            time += 2 * (wire_time(piece, unit.line) + link.request_delay);
+        line->share += std::chrono::duration<double>(time) / read.interval;
     }
     return lines;
 }
@@ -50,13 +53,13 @@ std::string name_of(const config::Config& config, PointRef ref) {
 std::string plan_json(const config::Config& config, const std::vector<PlannedRead>& reads) {
     std::string json = R"({"reads":[)";
     for (const PlannedRead& read : reads) {
-        json +=
-            fmt::format(R"({}{{"unit":{},"function":{},"address":{},"count":{},"interval_ms":{},)"
-                        R"("point_count":{},"first":{},"last":{}}})",
-                        json.back() == '[' ? "" : ",", number(read.unit), static_cast<unsigned>(read.table),
-                        read.address, read.count, milliseconds(read.interval), read.points.size(),
-                        json_string(name_of(config, read.points.front())),
-                        json_string(name_of(config, read.points.back())));
+        json += fmt::format(
+            R"({}{{"unit":{},"function":{},"address":{},"count":{},"interval_ms":{},)"
+            R"("point_count":{},"first":{},"last":{},"extra_reads":{}}})",
+            json.back() == '[' ? "" : ",", number(read.unit), static_cast<unsigned>(read.table), read.address,
+            read.count, milliseconds(read.interval), read.points.size(),
+            json_string(name_of(config, read.points.front())),
+            json_string(name_of(config, read.points.back())), 2 * pieces_beside(config, read).size());
     }
     json += R"(],"lines":[)";
     for (const LineShare& line : line_shares(config, reads)) {
@@ -72,6 +75,7 @@ std::string plan_text(const config::Config& config, const std::vector<PlannedRea
     std::string text = "UNIT  TABLE     ADDRESS  COUNT  EVERY MS  POINTS\n";
     std::string notes;
     std::size_t points = 0;
+    std::size_t requests = reads.size();
     const config::Unit* noted = nullptr;
     for (const PlannedRead& read : reads) {
         text += fmt::format("{:<4}  {:8}  {:<7}  {:<5}  {:<8}  {}", number(read.unit),
@@ -80,6 +84,13 @@ std::string plan_text(const config::Config& config, const std::vector<PlannedRea
         if (read.points.size() > 1)
             text += fmt::format(" to {} ({})", name_of(config, read.points.back()), read.points.size());
         text += '\n';
+        for (const profile::Piece& piece : pieces_beside(config, read)) {
+            text +=
+                fmt::format("{:<4}  {:8}  {:<7}  {:<5}  {:<8}  before and after that, for a factor or half\n",
+                            number(read.unit), tables[static_cast<std::size_t>(piece.table) - 1],
+                            piece.address, piece.extent, milliseconds(read.interval));
+            requests += 2;
+        }
         points += read.points.size();
         if (const config::Unit& unit = unit_of(config, read);
             read.interval < unit.min_request_interval && &unit != noted) {
@@ -88,8 +99,11 @@ std::string plan_text(const config::Config& config, const std::vector<PlannedRea
             noted = &unit;
         }
     }
-    text += fmt::format("\n{} read{} for {} point{}.\n", reads.size(), reads.size() == 1 ? "" : "s", points,
+    text += fmt::format("\n{} read{} for {} point{}.\n", requests, requests == 1 ? "" : "s", points,
                         points == 1 ? "" : "s");
+    std::size_t computed = 0;
+    for (const config::Device& device : config.devices) computed += device.profile->computed.size();
+    if (computed > 0) text += fmt::format("{} more {} computed.\n", computed, computed == 1 ? "is" : "are");
     for (const LineShare& line : line_shares(config, reads)) {
         text += fmt::format("Link {}: {:.1f}% of the line's time, {}.\n", printable(line.link->name),
                             line.share * 100,

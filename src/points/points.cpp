@@ -16,16 +16,34 @@ std::string point_json(const Device& device, std::size_t index, long long update
         return each ? json_string(each->to_string()) : "null";
     };
     std::string states;
-    for (const profile::State& each : point.states)
+    const profile::State* other = nullptr;
+    for (const profile::State& each : point.states) {
         states += (states.empty() ? "" : ",") + json_string(each.name);
-    return fmt::format(
+        if (each.numbers.empty()) other = &each;
+    }
+    std::string text = fmt::format(
         R"({{"name":{},"value":{},"quality":"{}","detail":{},"updated_ms":{},"kind":"{}","unit":{},"writable":{},"poll":{},)"
-        R"("min":{},"max":{},"states":[{}],"function":{},"address":{},"quantity":{}}})",
+        R"("min":{},"max":{},"states":[{}],)",
         json_string(point.name), state.value ? json_string(state.value->text) : "null",
-        name_of(device.quality(index)), json_string(device.detail(index)), state.raw.empty() ? 0 : updated,
-        kinds.at(static_cast<std::size_t>(kind_of(point))), json_string(point.unit), point.writable,
-        point.poll, bound(point.min), bound(point.max), states, static_cast<unsigned>(point.table),
-        point.address, point.extent());
+        name_of(device.quality(index)), json_string(device.detail(index)),
+        state.raw.empty() && !state.value ? 0 : updated, kinds.at(static_cast<std::size_t>(kind_of(point))),
+        json_string(point.unit), point.writable, point.poll, bound(point.min), bound(point.max), states);
+    // Only where they are given, since a list of 10,000 points is long already.
+    if (!point.label.empty()) text += fmt::format(R"("label":{},)", json_string(point.label));
+    if (point.precision) text += fmt::format(R"("precision":{},)", *point.precision);
+    if (other != nullptr) text += fmt::format(R"("other_state":{},)", json_string(other->name));
+    if (point.second_address) text += fmt::format(R"("second_address":{},)", *point.second_address);
+    if (point.factor) text += fmt::format(R"("scale_from":{},)", json_string(point.factor->name));
+    if (point.bits) {
+        text +=
+            fmt::format(R"("bits":"{}-{}",)", point.bits->lowest, point.bits->lowest + point.bits->width - 1);
+    }
+    if (point.formula) {
+        return text + fmt::format(R"("compute":{},"function":null,"address":null,"quantity":0}})",
+                                  json_string(point.formula->text));
+    }
+    return text + fmt::format(R"("function":{},"address":{},"quantity":{}}})",
+                              static_cast<unsigned>(point.table), point.address, point.extent());
 }
 
 }  // namespace

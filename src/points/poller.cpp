@@ -12,10 +12,9 @@ Poller::Read::Read(Lane& lane, std::size_t number, report::PlannedRead planned)
       plan(std::move(planned)),
       parts{{0, plan.points.size()}},
       due(lane.poller.clock_.now()),
-      timer(lane.poller.clock_, [this, &lane] {
-          lane.due.push_back(this);
-          lane.poller.go_on(lane);
-      }) {
+      timer(lane.poller.clock_, [this, &lane] { lane.poller.fall_due(lane, *this); }) {
+    for (std::size_t member = 0; member < plan.points.size(); ++member)
+        feeds = feeds || lane.poller.point(*this, member).feeds;
     timer.start_at(due);
 }
 
@@ -28,7 +27,16 @@ Poller::Lane::Lane(Poller& poller, router::Router& router, const std::shared_ptr
       landing_timer(poller.clock_, [this] { this->poller.land(*this); }) {}
 
 modbus::Pdu Poller::Lane::request(std::size_t read) const {
-    return poller.request_for(reads[read], reads[read].parts.front());
+    return Gathering::read_of(poller.piece_for(reads[read], reads[read].parts.front()));
+}
+
+std::vector<Poller::Read*> Poller::Lane::tied_to(Read& read) {
+    if (!read.feeds) return {&read};
+    std::vector<Read*> tied;
+    for (Read& each : reads) {
+        if (each.is_tied_to(read)) tied.push_back(&each);
+    }
+    return tied;
 }
 
 void Poller::Lane::hurry(std::size_t read) {
@@ -41,7 +49,9 @@ void Poller::Lane::hurry(std::size_t read) {
 Poller::Poller(Clock& clock, router::Router& router, Store& store, std::vector<report::PlannedRead> plan)
     : clock_(clock), store_(store) {
     const auto can_be_written = [](const profile::Point& each) {
-        return each.table == profile::Table::coil || each.table == profile::Table::holding;
+        return std::ranges::any_of(profile::Layout(each), [](const profile::Piece& piece) {
+            return piece.table == profile::Table::coil || piece.table == profile::Table::holding;
+        });
     };
     for (const DevicePtr& device : store_.devices()) {
         const modbus::UnitId unit = device->settings.unit;
@@ -66,14 +76,12 @@ const profile::Point& Poller::point(const Read& read, std::size_t member) const 
     return store_.devices()[ref.device]->point(ref.point);
 }
 
-Range Poller::span(const Read& read, const Part& part) const {
-    Range range{UINT32_MAX, 0};
-    for (std::size_t member = part.first; member < part.end; ++member) {
-        const profile::Point& each = point(read, member);
-        range = {std::min<std::uint32_t>(range.first, each.address),
-                 std::max<std::uint32_t>(range.last, each.address + each.extent() - 1U)};
-    }
-    return range;
+profile::Piece Poller::piece_for(const Read& read, const Part& part) const {
+    if (part.apart) return profile::Layout(point(read, part.first)).main();
+    const auto members = std::span(read.plan.points).subspan(part.first, part.end - part.first);
+    const std::uint16_t first = members.front().first;
+    const std::uint16_t last = std::ranges::max(members, {}, &report::PointRef::last).last;
+    return {read.plan.table, read.plan.wide, first, static_cast<std::uint16_t>(last - first + 1)};
 }
 
 std::vector<report::PlannedRead> Poller::reads() const {
@@ -81,12 +89,12 @@ std::vector<report::PlannedRead> Poller::reads() const {
     for (const auto& [unit, lane] : lanes_) {
         for (const Read& read : lane.reads) {
             for (const Part& part : read.parts) {
-                const Range range = span(read, part);
+                const profile::Piece piece = piece_for(read, part);
                 const auto members = std::span(read.plan.points).subspan(part.first, part.end - part.first);
                 result.push_back({read.plan.unit,
                                   read.plan.table,
-                                  static_cast<std::uint16_t>(range.first),
-                                  static_cast<std::uint16_t>(range.last - range.first + 1),
+                                  piece.address,
+                                  piece.extent,
                                   read.plan.interval,
                                   {members.begin(), members.end()},
                                   read.plan.wide});
@@ -94,12 +102,6 @@ std::vector<report::PlannedRead> Poller::reads() const {
         }
     }
     return result;
-}
-
-modbus::Pdu Poller::request_for(const Read& read, const Part& part) const {
-    const Range range = span(read, part);
-    return modbus::make_read(static_cast<std::uint8_t>(read.plan.table),
-                             static_cast<std::uint16_t>(range.first), range.last - range.first + 1);
 }
 
 bool Poller::outdated(const Read& read, const Part& part) const {
@@ -113,6 +115,13 @@ void Poller::notice_write(Lane& lane, const modbus::Pdu& write) {
     for (Device* device : lane.devices) {
         for (std::size_t index = 0; index < device->states.size(); ++index) {
             if (touches(access, device->point(index))) store_.outdate(*device, index);
+        }
+    }
+    // A read-back will do for the point itself, but not for what is computed from it.
+    for (Read& read : lane.reads) {
+        for (std::size_t member = 0; read.feeds && member < read.plan.points.size(); ++member) {
+            const profile::Point& each = point(read, member);
+            read.input_written = read.input_written || (each.feeds && touches(access, each));
         }
     }
 }
@@ -146,21 +155,43 @@ void Poller::refresh(Lane& lane) {
         const bool missed = changed && std::ranges::any_of(read.plan.points, [this](report::PointRef ref) {
                                 return store_.devices()[ref.device]->quality(ref.point) == Quality::offline;
                             });
-        if (!missed && !outdated(read, {0, read.plan.points.size()})) continue;
+        if (!missed && !read.input_written && !outdated(read, {0, read.plan.points.size()})) continue;
         read.overtaken = !read.timer.running();
         lane.hurry(read.number);
     }
 }
 
-void Poller::schedule(Read& read) {
-    read.next_part = 0;
-    if (std::exchange(read.rejoin, false)) read.parts = {{0, read.plan.points.size()}};
+void Poller::fall_due(Lane& lane, Read& read) {
+    const TimePoint due = read.due;
+    const std::vector<Read*> all = lane.tied_to(read);
+    for (Read* const tied : all) {
+        Read& each = *tied;
+        each.has_company = all.size() > 1;
+        each.timer.stop();
+        each.due = due;
+        each.input_written = false;
+        lane.due.push_back(&each);
+    }
+    go_on(lane);
+}
+
+/// After the last of the reads that are tied to each other.
+void Poller::schedule(Lane& lane, Read& read) {
     const TimePoint now = clock_.now();
-    if (std::exchange(read.overtaken, false) && outdated(read, {0, read.plan.points.size()}))
-        read.retry_at = now;
-    read.due = std::max(
-        std::min(read.due + read.plan.interval, std::exchange(read.retry_at, TimePoint::max())), now);
-    read.timer.start_at(read.due);
+    for (Read* const tied : lane.tied_to(read)) {
+        Read& each = *tied;
+        each.next_part = 0;
+        if (std::exchange(each.rejoin, false)) each.parts = {{0, each.plan.points.size()}};
+        if (std::exchange(each.overtaken, false) &&
+            (each.input_written || outdated(each, {0, each.plan.points.size()})))
+            each.retry_at = now;
+        const Duration interval = std::max(each.plan.interval, std::exchange(each.least_interval, {}));
+        each.due =
+            std::max(std::min(each.due + interval, std::exchange(each.retry_at, TimePoint::max())), now);
+        each.timer.start_at(each.due);
+    }
+    if (!read.feeds) return;
+    for (Device* device : lane.devices) store_.compute(*device);
 }
 
 void Poller::go_on(Lane& lane) {
@@ -169,7 +200,7 @@ void Poller::go_on(Lane& lane) {
         const TimePoint now = clock_.now();
         if (read.next_part == read.parts.size()) {
             lane.due.pop_front();
-            schedule(read);
+            if (lane.due.empty() || !lane.due.front()->is_tied_to(read)) schedule(lane, read);
             continue;
         }
         const Part& part = read.parts[read.next_part];
@@ -178,16 +209,32 @@ void Poller::go_on(Lane& lane) {
             continue;
         }
         lane.busy = true;
-        const Stamp asked = lane.chain->stamp();
-        lane.session.submit({.unit = read.plan.unit,
-                             .pdu = request_for(read, part),
-                             .deadline = now + poll_time,
-                             .purpose = router::Purpose::poll,
-                             .pin = asked.source.logical},
-                            [this, &lane, &read, asked, now](const router::Result& result) {
-                                finish(lane, read, asked, now, result);
-                            });
+        lane.gathering = Gathering(piece_for(read, part));
+        for (std::size_t member = part.first; member < part.end; ++member)
+            lane.gathering.add(point(read, member));
+        // Reads that belong together cannot take the cache's answers, which are of different ages. So it is
+        // left to their interval to spare the device.
+        lane.uncached =
+            lane.gathering.has_several_reads() || read.has_company || (read.feeds && read.parts.size() > 1);
+        if (lane.uncached) read.least_interval = lane.chain->in_use().unit.min_request_interval;
+        ask(lane, lane.chain->stamp(), now);
     }
+}
+
+void Poller::ask(Lane& lane, const Stamp& asked, TimePoint began) {
+    Read& read = *lane.due.front();
+    const auto answered = [this, &lane, &read, asked, began](const router::Result& result) {
+        if (!is_answer(result) || lane.chain->source_of(result) != asked.source)
+            return finish(lane, read, asked, began, result);
+        if (lane.gathering.take(result)) return ask(lane, asked, began);
+        finish(lane, read, asked, began, router::Result(lane.gathering.answer()));
+    };
+    lane.session.submit({.unit = read.plan.unit,
+                         .pdu = lane.gathering.request(),
+                         .deadline = clock_.now() + poll_time,
+                         .purpose = lane.uncached ? router::Purpose::uncached_poll : router::Purpose::poll,
+                         .pin = asked.source.logical},
+                        answered);
 }
 
 /// At the widest gap, where the addresses that the device lacks most likely are; among equals, nearest the
@@ -195,8 +242,7 @@ void Poller::go_on(Lane& lane) {
 void Poller::split(Read& read) {
     Part& part = read.parts[read.next_part];
     const auto merit = [&](std::size_t member) {
-        const profile::Point& before = point(read, member - 1);
-        const int gap = std::max(point(read, member).address - before.address - before.extent(), 0);
+        const int gap = std::max(read.plan.points[member].first - read.plan.points[member - 1].last - 1, 0);
         return std::pair(gap, std::min(member - part.first, part.end - member));
     };
     std::size_t cut = part.first + 1;
@@ -216,8 +262,14 @@ void Poller::finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began,
     const auto exception = is_answer(result) && !stray ? result.pdu.exception() : std::nullopt;
     const bool bad_span = exception == illegal_data_address || exception == illegal_data_value;
     Part& part = read.parts[read.next_part];
-    if (bad_span && part.end - part.first > 1) {
-        split(read);
+    const bool has_several = part.end - part.first > 1;
+    if (bad_span &&
+        (has_several || piece_for(read, part) != profile::Layout(point(read, part.first)).main())) {
+        if (has_several) {
+            split(read);
+        } else {
+            part.apart = true;
+        }
         lane.busy = false;
         return go_on(lane);
     }
@@ -237,15 +289,8 @@ void Poller::finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began,
             std::min(read.retry_at, (exception ? began : clock_.now()) + source.unit.health.offline_interval);
     }
 
-    const modbus::Pdu request = request_for(read, part);
-    Landing& landing =
-        lane.landing = {.part = part, .asked = asked, .address = request.word(1), .next = part.first};
-    if (Reason fault = succeeded ? wrong_width(read.plan.wide, request, result.pdu) : nullptr) {
-        landing.quality = Quality::invalid;
-        landing.detail = std::move(fault);
-    } else if (succeeded) {
-        landing.values = modbus::read_values(request, result.pdu);
-    } else {
+    Landing& landing = lane.landing = {.part = part, .asked = asked, .next = part.first};
+    if (!succeeded) {
         landing.quality = stray ? Quality::offline : quality_of(result);
         landing.detail = std::make_shared<const std::string>(
             stray ? "another unit at the peer has answered in its place" : result.to_string());
@@ -257,17 +302,17 @@ void Poller::land(Lane& lane) {
     const Read& read = *lane.due.front();
     Landing& landing = lane.landing;
     const bool succeeded = landing.quality == Quality::good;
+    Gathering::Found found{{}, landing.quality, landing.detail};
     while (landing.next < landing.part.end) {
         const report::PointRef ref = read.plan.points[landing.next++];
         Device& device = *store_.devices()[ref.device];
         const profile::Point& each = device.point(ref.point);
-        if (!succeeded) {
-            store_.fail(device, ref.point, landing.asked, landing.quality, landing.detail);
+        if (succeeded) lane.gathering.find(each, found);
+        if (found.quality != Quality::good) {
+            store_.fail(device, ref.point, landing.asked, found.quality, found.detail);
             continue;
         }
-        const std::size_t offset = (std::size_t{each.address} - landing.address) * (each.wide ? 2 : 1);
-        store_.read(device, ref.point, landing.asked,
-                    std::span(landing.values).subspan(offset, each.quantity));
+        store_.read(device, ref.point, landing.asked, found.raw);
         // A script may be slow, so whatever else is due gets its turn after each.
         if (!each.decode.empty()) return lane.landing_timer.soon();
     }
@@ -276,7 +321,8 @@ void Poller::land(Lane& lane) {
         Device* device = store_.devices()[read.plan.points[member].device].get();
         if (std::ranges::find(devices, device) == devices.end()) devices.push_back(device);
     }
-    for (Device* device : devices) store_.polled(*device, succeeded, clock_.now() - read.due);
+    for (Device* device : devices)
+        store_.polled(*device, succeeded && lane.gathering.fits(), clock_.now() - read.due);
     lane.busy = false;
     go_on(lane);
 }

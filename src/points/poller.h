@@ -4,6 +4,7 @@
 #include <deque>
 #include <map>
 
+#include "points/gathering.h"
 #include "points/lookout.h"
 #include "points/plan.h"
 #include "router/write_watch.h"
@@ -33,18 +34,28 @@ private:
         std::size_t first = 0;
         std::size_t end = 0;
         std::optional<TimePoint> refused;
+        bool apart = false;  ///< its one point is refused together with its factor or other half
     };
 
     struct Read {
         Read(Lane& lane, std::size_t number, report::PlannedRead planned);
 
+        bool is_tied_to(const Read& other) const {
+            return feeds && other.feeds && plan.interval == other.plan.interval;
+        }
+
         std::size_t number;  ///< in its lane
         report::PlannedRead plan;
         std::vector<Part> parts;
         std::size_t next_part = 0;
+        /// It has an input of a computed point. All such reads of one interval are due and done together.
+        bool feeds = false;
+        bool has_company = false;  ///< of other such reads
+        bool input_written = false;
         bool rejoin = false;
         bool overtaken = false;  ///< something has outdated its points while it was under way
         std::uint32_t quick_tries = 0;
+        Duration least_interval{};  ///< after this poll
         TimePoint due;
         TimePoint retry_at =
             TimePoint::max();  ///< after a failure, so that a slow point is not away for long
@@ -55,8 +66,6 @@ private:
     struct Landing {
         Part part;
         Stamp asked;
-        std::uint16_t address = 0;
-        Raw values;
         Quality quality = Quality::good;
         Reason detail;
         std::size_t next = 0;  ///< in the planned read's points
@@ -69,6 +78,7 @@ private:
         std::size_t count() const override { return reads.size(); }
         modbus::Pdu request(std::size_t read) const override;
         void hurry(std::size_t read) override;
+        std::vector<Read*> tied_to(Read& read);
 
         Poller& poller;
         std::shared_ptr<Chain> chain;
@@ -81,7 +91,10 @@ private:
         Lookout lookout;
         std::optional<router::WriteWatch> writes;
         Timer refresh_timer;
-        Landing landing;  ///< of the first read in `due`
+        // Of the first read in `due`:
+        Gathering gathering;
+        bool uncached = false;
+        Landing landing;
         Timer landing_timer;
     };
 
@@ -89,13 +102,14 @@ private:
     void point_outdated(const Device& device) override;
 
     const profile::Point& point(const Read& read, std::size_t member) const;
-    Range span(const Read& read, const Part& part) const;
-    modbus::Pdu request_for(const Read& read, const Part& part) const;
+    profile::Piece piece_for(const Read& read, const Part& part) const;
     bool outdated(const Read& read, const Part& part) const;
     void notice_write(Lane& lane, const modbus::Pdu& write);
     void refresh(Lane& lane);
+    void fall_due(Lane& lane, Read& read);
     void go_on(Lane& lane);
-    void schedule(Read& read);
+    void ask(Lane& lane, const Stamp& asked, TimePoint began);
+    void schedule(Lane& lane, Read& read);
     void finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began, const router::Result& result);
     void land(Lane& lane);
     void split(Read& read);

@@ -6,6 +6,7 @@
 
 #include "base/text.h"
 #include "modbus/request.h"
+#include "points/profile/layout.h"
 
 namespace coilgate::points {
 namespace {
@@ -27,11 +28,25 @@ std::shared_ptr<Chain> chain_for(const config::Config& config, modbus::UnitId un
     return std::make_shared<Chain>(config, unit);
 }
 
+/// A reload at dawn must not let an inverter's waking 0 through.
+void keep_counts(const Device& old, const profile::Profile& profile, std::vector<PointState>& states) {
+    for (std::size_t index = 0; index < old.states.size(); ++index) {
+        if (!old.states[index].count) continue;
+        const profile::Point& point = old.point(index);
+        const auto same = index < states.size() && profile.points[index] == point
+                              ? profile.points.begin() + static_cast<std::ptrdiff_t>(index)
+                              : std::ranges::find(profile.points, point);
+        if (same == profile.points.end()) continue;
+        states[static_cast<std::size_t>(same - profile.points.begin())].count =
+            std::make_unique<Count>(*old.states[index].count);
+    }
+}
+
 }  // namespace
 
 std::string_view name_of(Quality quality) {
-    constexpr std::array<std::string_view, 6> names{"unknown", "good",    "offline",
-                                                    "refused", "invalid", "mismatch"};
+    constexpr std::array<std::string_view, 7> names{"unknown", "good",     "offline",    "refused",
+                                                    "invalid", "mismatch", "unavailable"};
     return names.at(static_cast<std::size_t>(quality));
 }
 
@@ -40,29 +55,16 @@ Quality quality_of(const router::Result& result) {
                                                                                   : Quality::offline;
 }
 
-Reason wrong_width(bool wide, const modbus::Pdu& request, const modbus::Pdu& reply) {
-    if (modbus::is_wide_reply(request, reply) == wide) return nullptr;
-    return std::make_shared<const std::string>(
-        wide ? "the device has 16-bit registers here; give the point wide = no"
-             : "the device has 32-bit registers here; give the point a 32-bit type, and not wide = no");
-}
-
 bool touches(const modbus::Access& write, const profile::Point& point) {
     const auto table =
         modbus::is_bit_function(write.function()) ? profile::Table::coil : profile::Table::holding;
-    return point.table == table && std::ranges::any_of(write.spans(), [&](Range span) {
-               return span.first < unsigned{point.address} + point.extent() && point.address <= span.last;
-           });
-}
-
-std::uint16_t with_bit(const profile::Point& point, std::uint16_t word, const Raw& written) {
-    const unsigned mask = 1U << point.bit.value_or(0);
-    return static_cast<std::uint16_t>(written.front() != 0 ? word | mask : word & ~mask);
-}
-
-bool holds(const profile::Point& point, std::span<const std::uint16_t> raw, const Raw& written) {
-    return point.bit ? with_bit(point, raw.front(), written) == raw.front()
-                     : std::ranges::equal(raw, written);
+    for (const profile::Piece& piece : profile::Layout(point)) {
+        const auto overlaps = [own = piece.span()](Range span) {
+            return span.first <= own.last && own.first <= span.last;
+        };
+        if (piece.table == table && std::ranges::any_of(write.spans(), overlaps)) return true;
+    }
+    return false;
 }
 
 std::optional<std::size_t> Device::find(std::string_view name) const {
@@ -116,8 +118,9 @@ bool Store::configure(const config::Config& config) {
         std::shared_ptr<Chain> chain = chain_for(config, settings.unit, known);
         DevicePtr device = find(settings.name);
         if (!device || !is_same(*device, settings, *chain)) {
-            device = std::make_shared<Device>();
+            const DevicePtr old = std::exchange(device, std::make_shared<Device>());
             device->states.resize(settings.profile->points.size());
+            if (old && old->chain == chain) keep_counts(*old, *settings.profile, device->states);
             device->chain = std::move(chain);
             known.push_back(device);
         }
@@ -132,9 +135,11 @@ bool Store::configure(const config::Config& config) {
     return changed;
 }
 
-void Store::announce(const Device& device, std::size_t index, Quality before, bool value_changed) {
+void Store::announce(Device& device, std::size_t index, Quality before, bool value_changed) {
     if (device.removed || (!value_changed && device.quality(index) == before)) return;
     for (Observer* observer : observers_) observer->point_changed(device, index);
+    const profile::Point& point = device.point(index);
+    if (point.feeds && !point.formula && device.quality(index) != Quality::good) withdraw_computed(device);
 }
 
 void Store::read(Device& device, std::size_t index, const Stamp& stamp, std::span<const std::uint16_t> raw) {
@@ -146,26 +151,22 @@ void Store::read(Device& device, std::size_t index, const Stamp& stamp, std::spa
         return;
 
     const Quality before = device.quality(index);
+    const bool falling = state.count && state.count->falls > 0;
+    if (falling && state.asked < chain.since()) state.count->falls = 0;
     state.asked = stamp.moment;
-    state.updated = clock_.now();
     // It has come right, or else a master that we cannot see may have written there.
     if (const auto& mismatch = state.mismatch;
         mismatch && mismatch->source == stamp.source &&
-        (holds(point, raw, mismatch->wanted) || (!point.bit && !std::ranges::equal(raw, mismatch->found))))
+        (holds(point, raw, mismatch->wanted) || !is_same_value(point, raw, mismatch->found)))
         state.mismatch.reset();
-    const bool decoded = std::ranges::equal(raw, state.raw) &&
-                         (state.outcome == Quality::good || state.outcome == Quality::invalid);
+    const bool decoded = !falling && std::ranges::equal(raw, state.raw) &&
+                         (state.outcome == Quality::good || state.outcome == Quality::invalid ||
+                          state.outcome == Quality::unavailable);
     if (!decoded) {
         state.raw.assign(raw.begin(), raw.end());
-        try {
-            state.value = profile::decode(point, raw);
-            state.outcome = Quality::good;
-            state.detail.reset();
-        } catch (const BadInput& fault) {
-            state.outcome = Quality::invalid;
-            state.detail = std::make_shared<const std::string>(fault.what());
-        }
+        take_value(device, index, [&] { return profile::decode(point, raw); });
     }
+    if (state.outcome == Quality::good || !state.value) state.updated = clock_.now();
     announce(device, index, before, !decoded && state.outcome == Quality::good);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <bitset>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -13,7 +14,7 @@
 
 namespace coilgate::points {
 
-enum class Quality : std::uint8_t { unknown, good, offline, refused, invalid, mismatch };
+enum class Quality : std::uint8_t { unknown, good, offline, refused, invalid, mismatch, unavailable };
 
 std::string_view name_of(Quality quality);
 constexpr bool has_value(Quality quality) { return quality == Quality::good || quality == Quality::mismatch; }
@@ -24,20 +25,28 @@ using Raw = std::vector<std::uint16_t>;
 
 /// A verified write that has yet to read back right.
 struct Mismatch {
-    Raw wanted;
+    profile::Wanted wanted;
     Raw found;
     Source source;  ///< which has taken the write
 };
 
+/// Of a `counter`.
+struct Count {
+    profile::Exact reached;
+    unsigned falls = 0;  ///< polls in a row below that
+    TimePoint last_fall;
+};
+
 /// The facts about a point. Device::quality() says what they amount to now.
 struct PointState {
-    Raw raw;  ///< of the last good read; empty before it
+    Raw raw;  ///< of the last read that was answered, with the factor's; empty before it
     std::optional<profile::Value> value;
-    TimePoint updated;
+    TimePoint updated;   ///< when the value was last read; without one, the registers
     Moment asked = 0;    ///< when the latest read that has ended began
     Moment written = 0;  ///< when somebody may last have written there
     Reason detail;
     std::unique_ptr<Mismatch> mismatch;
+    std::unique_ptr<Count> count;
     Quality outcome = Quality::unknown;  ///< of that read
 };
 
@@ -106,6 +115,8 @@ public:
     void read(Device& device, std::size_t index, const Stamp& stamp, std::span<const std::uint16_t> raw);
     /// The same, without a value.
     void fail(Device& device, std::size_t index, const Stamp& stamp, Quality quality, Reason detail);
+    /// The inputs of the device's computed points have all been polled.
+    void compute(Device& device);
     /// Somebody may have written to the point.
     void outdate(Device& device, std::size_t index);
     /// With null, the point need not hold any particular value.
@@ -120,7 +131,11 @@ public:
     void switch_to(Chain& chain, const Source& source);
 
 private:
-    void announce(const Device& device, std::size_t index, Quality before, bool value_changed = false);
+    /// Sets the point's outcome, and its value if `decode` gives one that counts.
+    void take_value(Device& device, std::size_t index, const std::function<profile::Value()>& decode);
+    void check_count(Device& device, std::size_t index, const profile::Value& value);
+    void withdraw_computed(Device& device);
+    void announce(Device& device, std::size_t index, Quality before, bool value_changed = false);
     void announce(const Chain& chain);
 
     Clock& clock_;
@@ -129,16 +144,7 @@ private:
     Timer health_timer_;
 };
 
-/// Whether the registers that were read hold what was written; for a `bit`, only that one counts.
-bool holds(const profile::Point& point, std::span<const std::uint16_t> raw, const Raw& written);
-
-/// The register with the point's bit set as in `written`.
-std::uint16_t with_bit(const profile::Point& point, std::uint16_t word, const Raw& written);
-
-/// Why the good reply to a read is of no use for points that are `wide`, or are not; null if it is.
-Reason wrong_width(bool wide, const modbus::Pdu& request, const modbus::Pdu& reply);
-
-/// Whether the write names any of the point's coils or registers.
+/// Whether the write names any of the point's coils or registers, or its factor's.
 bool touches(const modbus::Access& write, const profile::Point& point);
 
 }  // namespace coilgate::points

@@ -13,10 +13,6 @@ namespace {
 using router::Purpose;
 using router::Result;
 
-modbus::Pdu read_of(const profile::Point& point) {
-    return modbus::make_read(static_cast<std::uint8_t>(point.table), point.address, point.extent());
-}
-
 modbus::Pdu write_of(const profile::Profile& profile, const profile::Point& point, const Raw& values) {
     using enum modbus::Function;
     if (point.wide) return modbus::make_wide_write(point.address, values);
@@ -48,9 +44,10 @@ std::optional<modbus::UnitId> pin_for(const Device& device, const profile::Point
     const Chain& chain = *device.chain;
     const modbus::UnitId source = chain.source().logical;
     if (chain.online() == false || session.is_offline(source)) return std::nullopt;
-    // A read fails over more readily than a write may, and would take the write of a `bit` along.
+    // A read fails over more readily than a write may, and would take the write that follows it along.
     if (source == device.settings.unit)
-        return point.bit && (chain.polled() || chain.online() == true) ? std::optional(source) : std::nullopt;
+        return depends_on_held(point) && (chain.polled() || chain.online() == true) ? std::optional(source)
+                                                                                    : std::nullopt;
     // Without polls, only a write can find that the unit is back.
     if (!chain.polled()) return std::nullopt;
     for (const Chain::Member& member : chain.members()) {
@@ -58,11 +55,6 @@ std::optional<modbus::UnitId> pin_for(const Device& device, const profile::Point
         if (member.unit.failover_writes == config::FailoverWrites::never) return std::nullopt;
     }
     return source;
-}
-
-/// Whether the point is as the read-back has left it. If not, a master that we cannot see may have written.
-bool is_unchanged(const profile::Point& point, const Raw& raw, const Mismatch& mismatch) {
-    return point.bit ? !holds(point, raw, mismatch.wanted) : raw == mismatch.found;
 }
 
 }  // namespace
@@ -129,7 +121,7 @@ void Writer::command(const DevicePtr& device, std::string_view point, std::strin
         if (text.empty() || text.size() > payload::max_payload)
             throw BadInput("the value is empty or too long");
         task.index = *index;
-        task.raw = profile::encode(task.point(), text);
+        task.value = profile::want(task.point(), text);
     } catch (const BadInput& fault) {
         task.stage = Stage::bad_value;
         task.fault =
@@ -138,11 +130,19 @@ void Writer::command(const DevicePtr& device, std::string_view point, std::strin
     enqueue(std::move(task));
 }
 
-bool Writer::allows(const Device& device, std::size_t index, const Raw& raw, const Asker& asker) const {
-    const profile::Point& point = device.point(index);
-    const Raw& polled = device.states[index].raw;
-    const Raw registers = point.bit ? Raw{with_bit(point, polled.empty() ? 0 : polled.front(), raw)} : raw;
-    return allows(device, write_of(*device.settings.profile, point, registers), asker);
+bool Writer::allows(const Device& device, std::size_t index, const Raw& registers, const Asker& asker) const {
+    return allows(device, write_of(*device.settings.profile, device.point(index), registers), asker);
+}
+
+bool Writer::allows(const Device& device, std::size_t index, const profile::Wanted& value,
+                    const Asker& asker) const {
+    Raw polled = device.states[index].raw;
+    polled.resize(words_of(device.point(index)));
+    try {
+        return allows(device, index, registers_for(device.point(index), value, polled), asker);
+    } catch (const BadInput&) {
+        return false;
+    }
 }
 
 bool Writer::allows(const Device& device, const modbus::Pdu& write, const Asker& asker) const {
@@ -161,13 +161,13 @@ void Writer::forget_mismatch(Device& device, std::size_t index) {
     repeats_.erase({&device, index});
 }
 
-void Writer::release(Device& device, std::size_t index, const Raw& raw) {
-    if (const auto& mismatch = device.states[index].mismatch; mismatch && mismatch->wanted == raw)
+void Writer::release(Device& device, std::size_t index, const profile::Wanted& value) {
+    if (const auto& mismatch = device.states[index].mismatch; mismatch && mismatch->wanted == value)
         forget_mismatch(device, index);
     Lane& lane = lanes_[device.settings.unit];
     if (!lane.session) return;
     Task& task = lane.tasks.front();
-    if (task.done || task.device.get() != &device || task.index != index || task.raw != raw) return;
+    if (task.done || task.device.get() != &device || task.index != index || task.value != value) return;
     task.released = true;
     drop_unwanted();
 }
@@ -191,39 +191,60 @@ void Writer::start(Lane& lane) {
     if (task.fault) return finish(lane, task.fault);
     // A repeat is void if the point has come right or was written anew while it waited.
     const auto& mismatch = task.device->states[task.index].mismatch;
-    if (!task.done && (!mismatch || mismatch->wanted != task.raw)) return finish(lane, std::nullopt);
+    if (!task.done && (!mismatch || mismatch->wanted != task.value)) return finish(lane, std::nullopt);
     if (const char* objection = task.objection()) return finish(lane, objection);
 
     lane.session.emplace(router_, caller_of(task.asker));
     if (task.done) task.pin = pin_for(*task.device, task.point(), *lane.session);
-    if (task.done && !task.point().bit) return send(lane, task.raw);
+    if (task.done && !depends_on_held(task.point())) return send(lane, {});
     read_first(lane);
 }
 
-/// For a `bit`, which needs the rest of its register, and for a repeat.
+/// For the rest of a register, for a factor, and for a repeat.
 void Writer::read_first(Lane& lane) {
     const Task& task = lane.tasks.front();
-    const modbus::Pdu request = read_of(task.point());
+    const profile::Point& point = task.point();
+    const bool factor_alone = task.done && !is_partial(point);
     const Stamp stamp = task.device->chain->stamp();
-    submit(lane, request, Purpose::reserve, [this, &lane, &task, request, stamp](const Result& result) {
+    const auto then = [this, &lane, &task, &point, factor_alone, stamp](const Result& result,
+                                                                        const Gathering::Found& found) {
         Device& device = *task.device;
         if (result.device_failed() && !device.chain->polled())
             store_.give_up(*device.chain, std::make_shared<const std::string>(result.to_string()));
         if (!result.succeeded()) return finish(lane, reason(result));
         if (const char* objection = task.objection()) return finish(lane, objection);
-        if (const Reason fault = wrong_width(task.point().wide, request, result.pdu))
-            return finish(lane, *fault);
-        const Raw raw = modbus::read_values(request, result.pdu);
+        if (found.quality != Quality::good) return finish(lane, *found.detail);
         if (!task.done) {
-            store_.read(device, task.index, stamp, raw);
+            store_.read(device, task.index, stamp, found.raw);
+            // Unless it is as the read-back has left it, a master that we cannot see may have written.
             const auto& mismatch = device.states[task.index].mismatch;
-            if (!mismatch || !is_unchanged(task.point(), raw, *mismatch)) {
+            if (!mismatch || !is_same_value(point, found.raw, mismatch->found)) {
                 forget_mismatch(device, task.index);
                 return finish(lane, std::nullopt);
             }
         }
-        send(lane, task.point().bit ? Raw{with_bit(task.point(), raw.front(), task.raw)} : task.raw);
-    });
+        Raw held(factor_alone ? point.quantity : 0U);
+        held.insert(held.end(), found.raw.begin(), found.raw.end());
+        send(lane, held);
+    };
+    gather(lane, factor_alone ? *point.factor : point, Purpose::reserve, then);
+}
+
+void Writer::gather(Lane& lane, const profile::Point& point, Purpose purpose, Gathered then) {
+    lane.gathering = Gathering(point);
+    gather_next(lane, point, purpose, std::move(then));
+}
+
+void Writer::gather_next(Lane& lane, const profile::Point& point, Purpose purpose, Gathered then) {
+    submit(lane, lane.gathering.request(), purpose,
+           [this, &lane, &point, purpose, then = std::move(then)](const Result& result) {
+               if (!is_answer(result)) return then(result, {});
+               if (lane.gathering.take(result)) return gather_next(lane, point, purpose, then);
+               const Result answer = lane.gathering.answer();
+               Gathering::Found found;
+               if (answer.succeeded()) lane.gathering.find(point, found);
+               then(answer, found);
+           });
 }
 
 void Writer::submit(Lane& lane, const modbus::Pdu& pdu, Purpose purpose,
@@ -240,9 +261,18 @@ void Writer::submit(Lane& lane, const modbus::Pdu& pdu, Purpose purpose,
                          std::move(then));
 }
 
-void Writer::send(Lane& lane, const Raw& registers) {
+void Writer::send(Lane& lane, const Raw& held) {
     Task& task = lane.tasks.front();
-    const modbus::Pdu write = write_of(*task.device->settings.profile, task.point(), registers);
+    Raw registers;
+    try {
+        registers = registers_for(task.point(), task.value, held);
+    } catch (const profile::Unavailable& fault) {
+        return finish(lane, fmt::format("not written: {}", fault.what()));
+    } catch (const BadInput& fault) {
+        task.stage = Stage::bad_value;
+        return finish(lane, fault.what());
+    }
+    const modbus::Pdu write = write_of(*task.profile, task.point(), registers);
     if (task.point().verify != profile::Verify::no) {
         if (!task.rivals) task.rivals = std::make_shared<Rivals>(*this, *task.device, task.index);
         task.rivals->own = write;
@@ -294,46 +324,47 @@ void Writer::written(Lane& lane, const Stamp& asked, const Result& result) {
 void Writer::read_back(Lane& lane, const Source& source) {
     Task& task = lane.tasks.front();
     task.wanted.reset();  // what was written is checked, also if its client goes now
-    const modbus::Pdu request = read_of(task.point());
     const Stamp stamp{source, task.device->chain->next_moment()};
-    submit(lane, request, Purpose::read_back, [this, &lane, &task, request, stamp](const Result& result) {
-        Device& device = *task.device;
-        const profile::Verify verify = task.point().verify;
-        const Reason misfit =
-            result.succeeded() ? wrong_width(task.point().wide, request, result.pdu) : nullptr;
-        if (!result.succeeded() || misfit) {
-            // What was read before the write is no longer what the point holds.
-            store_.fail(device, task.index, stamp, misfit ? Quality::invalid : quality_of(result),
-                        misfit ? misfit : std::make_shared<const std::string>(result.to_string()));
-            store_.outdate(device, task.index);
-            forget_mismatch(device, task.index);
-            return finish(lane, verify == profile::Verify::yes
-                                    ? std::optional("written, but not read back: " +
-                                                    (misfit ? *misfit : reason(result)))
-                                    : std::nullopt);
-        }
-        const Raw raw = modbus::read_values(request, result.pdu);
-        const bool differs = verify != profile::Verify::no && !holds(task.point(), raw, task.raw);
-        // A repeat that was released while it was on the wire is the last. A unit that is not the source is
-        // not watched, so nothing would end the repeats there.
-        const bool insists = differs && !task.released && stamp.source == device.chain->source();
-        if (insists)
-            store_.expect(device, task.index,
-                          std::make_unique<Mismatch>(Mismatch{task.raw, raw, stamp.source}));
-        store_.read(device, task.index, stamp, raw);
-        if (!insists) forget_mismatch(device, task.index);
-        // Behind another gateway there are masters whose writes we cannot see, and a repeat could undo one.
-        if (insists && !lane.session->relays(stamp.source.logical)) repeat_later(task, stamp.source.logical);
-        const bool fails = differs && verify == profile::Verify::yes && task.done;
-        finish(lane, fails ? std::optional("written, but it reads back differently") : std::nullopt);
-    });
+    gather(lane, task.point(), Purpose::read_back,
+           [this, &lane, &task, stamp](const Result& result, const Gathering::Found& found) {
+               Device& device = *task.device;
+               const profile::Verify verify = task.point().verify;
+               const Reason& misfit = found.detail;
+               if (!result.succeeded() || misfit) {
+                   // What was read before the write is no longer what the point holds.
+                   store_.fail(device, task.index, stamp, misfit ? found.quality : quality_of(result),
+                               misfit ? misfit : std::make_shared<const std::string>(result.to_string()));
+                   store_.outdate(device, task.index);
+                   forget_mismatch(device, task.index);
+                   return finish(lane, verify == profile::Verify::yes
+                                           ? std::optional("written, but not read back: " +
+                                                           (misfit ? *misfit : reason(result)))
+                                           : std::nullopt);
+               }
+               const Raw& raw = found.raw;
+               const bool differs = verify != profile::Verify::no && !holds(task.point(), raw, task.value);
+               // A repeat that was released while it was on the wire is the last. A unit that is not the
+               // source is not watched, so nothing would end the repeats there.
+               const bool insists = differs && !task.released && stamp.source == device.chain->source();
+               if (insists)
+                   store_.expect(device, task.index,
+                                 std::make_unique<Mismatch>(Mismatch{task.value, raw, stamp.source}));
+               store_.read(device, task.index, stamp, raw);
+               if (!insists) forget_mismatch(device, task.index);
+               // Behind another gateway there are masters whose writes we cannot see, and a repeat could undo
+               // one.
+               if (insists && !lane.session->relays(stamp.source.logical))
+                   repeat_later(task, stamp.source.logical);
+               const bool fails = differs && verify == profile::Verify::yes && task.done;
+               finish(lane, fails ? std::optional("written, but it reads back differently") : std::nullopt);
+           });
 }
 
 void Writer::repeat_later(const Task& task, modbus::UnitId pin) {
     const std::pair key{static_cast<const Device*>(task.device.get()), task.index};
     Task repeat{.device = task.device,
                 .index = task.index,
-                .raw = task.raw,
+                .value = task.value,
                 .asker = task.asker,
                 .pin = pin,
                 .rivals = task.rivals};

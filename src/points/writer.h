@@ -5,7 +5,7 @@
 #include <functional>
 #include <map>
 
-#include "points/store.h"
+#include "points/gathering.h"
 #include "router/session.h"
 #include "router/write_watch.h"
 
@@ -44,10 +44,14 @@ public:
     /// The same, for a caller that must know whether the device has taken the value.
     void command(const DevicePtr& device, std::string_view point, std::string_view text, const Asker& asker,
                  Report done, std::optional<std::weak_ptr<void>> wanted);
-    /// Whether the rules would let `raw` be written now. It sends nothing, and counts no hit.
-    bool allows(const Device& device, std::size_t index, const Raw& raw, const Asker& asker) const;
-    /// Stops repeating a verified write of `raw`, if that is what the point waits for.
-    void release(Device& device, std::size_t index, const Raw& raw);
+    /// Whether the rules would let these registers be written to the point now. It sends nothing, and counts
+    /// no hit.
+    bool allows(const Device& device, std::size_t index, const Raw& registers, const Asker& asker) const;
+    /// The same for a value, with the rest of its registers and its factor as they were last polled.
+    bool allows(const Device& device, std::size_t index, const profile::Wanted& value,
+                const Asker& asker) const;
+    /// Stops repeating a verified write of `value`, if that is what the point waits for.
+    void release(Device& device, std::size_t index, const profile::Wanted& value);
     /// Fails the unsent writes whose device a reload has changed, or whose `wanted` has expired.
     void drop_unwanted();
 
@@ -63,8 +67,10 @@ private:
 
     struct Task {
         DevicePtr device;
+        /// Keeps point() alive, since a reload gives even an unchanged device a new copy.
+        std::shared_ptr<const profile::Profile> profile = device->settings.profile;
         std::size_t index = 0;
-        Raw raw;
+        profile::Wanted value;
         Asker asker;
         TimePoint deadline;
         Report done;  ///< empty for a repeat
@@ -79,12 +85,13 @@ private:
 
         /// Why it must not be sent any more; null if it still may.
         const char* objection() const;
-        const profile::Point& point() const { return device->point(index); }
+        const profile::Point& point() const { return profile->points[index]; }
     };
 
     struct Lane {
         std::deque<Task> tasks;
         std::optional<router::Session> session;  // of the first task
+        Gathering gathering;
     };
 
     rules::Action policy_of(const Device& device, const Asker& asker) const;
@@ -94,7 +101,11 @@ private:
     void read_first(Lane& lane);
     void submit(Lane& lane, const modbus::Pdu& pdu, router::Purpose purpose,
                 std::function<void(const router::Result&)> then);
-    void send(Lane& lane, const Raw& registers);
+    using Gathered = std::function<void(const router::Result&, const Gathering::Found&)>;
+    /// Reads a point with all its pieces. The result is that of the read which has failed, if one has.
+    void gather(Lane& lane, const profile::Point& point, router::Purpose purpose, Gathered then);
+    void gather_next(Lane& lane, const profile::Point& point, router::Purpose purpose, Gathered then);
+    void send(Lane& lane, const Raw& held);
     void written(Lane& lane, const Stamp& asked, const router::Result& result);
     void read_back(Lane& lane, const Source& source);
     void repeat_later(const Task& task, modbus::UnitId pin);

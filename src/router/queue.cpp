@@ -24,7 +24,7 @@ void Queue::add(Attempt& attempt, std::uint64_t epoch, bool front) {
     if (turn == lane.turns.end()) turn = lane.turns.insert(turn, {attempt.unit});
     ++turn->attempts;
     ++size_;
-    if (attempt.request.purpose == Purpose::poll) ++polls_;
+    if (is_poll(attempt.request.purpose)) ++polls_;
     if (attempt.writes()) {
         ++lane.writes;
     } else if (attempt.route.link->share_reads && attempt.request.purpose != Purpose::reserve &&
@@ -41,7 +41,7 @@ void Queue::remove(Attempt& attempt) {
     const auto turn = std::ranges::find(lane.turns, attempt.unit, &Turn::unit);
     if (--turn->attempts == 0) lane.turns.erase(turn);
     --size_;
-    if (attempt.request.purpose == Purpose::poll && --polls_ == 0) since_poll_ = 0;
+    if (is_poll(attempt.request.purpose) && --polls_ == 0) since_poll_ = 0;
     if (attempt.writes()) --lane.writes;
     if (attempt.seat_.offer) offers_.erase(*attempt.seat_.offer);
     attempt.seat_.offer.reset();
@@ -80,7 +80,7 @@ Attempt* Queue::next(TimePoint now) const {
     for (const Lane& lane : lanes_) {
         Attempt* attempt = next_in(lane, now);
         if (attempt == nullptr) continue;
-        if ((attempt->request.purpose == Purpose::poll) == polls_due) return attempt;
+        if (is_poll(attempt->request.purpose) == polls_due) return attempt;
         if (fallback == nullptr) fallback = attempt;
     }
     return fallback;
@@ -101,9 +101,8 @@ void Queue::take(Attempt& attempt, TimePoint now) {
     lanes_.splice(lanes_.end(), lanes_, lane);
     const auto turn = std::ranges::find(lane->turns, attempt.unit, &Turn::unit);
     std::rotate(turn, turn + 1, lane->turns.end());
-    since_poll_ = attempt.request.purpose != Purpose::poll && polls_ > 0
-                      ? std::min(since_poll_ + 1, requests_per_poll)
-                      : 0;
+    since_poll_ =
+        !is_poll(attempt.request.purpose) && polls_ > 0 ? std::min(since_poll_ + 1, requests_per_poll) : 0;
     if (attempt.writes()) return;
     if (!attempt.seat_.offer) return remove(attempt);
     const auto key = (*attempt.seat_.offer)->first;

@@ -28,8 +28,9 @@ enum class Purpose : std::uint8_t {
     uncached,       ///< a request that another gateway has made for one of its own reads
     checked_write,  ///< the session's later requests go to the very device that confirmed it
     // The gateway's own reads, which no rule applies to:
-    poll,       ///< other requests go first
-    read_back,  ///< never from the cache
+    poll,           ///< other requests go first
+    uncached_poll,  ///< the same, but never from the cache
+    read_back,      ///< never from the cache
     /// The first half of a read, change and write: never from the cache, and from here to the end of its
     /// session the device is the session's alone. The session's later requests go to the very device that
     /// answered.
@@ -37,8 +38,11 @@ enum class Purpose : std::uint8_t {
 };
 
 constexpr bool is_own_read(Purpose purpose) { return purpose >= Purpose::poll; }
+constexpr bool is_poll(Purpose purpose) {
+    return purpose == Purpose::poll || purpose == Purpose::uncached_poll;
+}
 constexpr bool shuns_cache(Purpose purpose) {
-    return purpose == Purpose::uncached || purpose == Purpose::read_back || purpose == Purpose::reserve;
+    return purpose == Purpose::uncached || purpose > Purpose::poll;
 }
 
 struct Request {

@@ -61,6 +61,18 @@ def writes(device):
     return [pdu for pdu in device.pdus if pdu[0] > 4]
 
 
+def test_labels_digits_and_computed_points(show, device):
+    page = show(profile=BOILER + f"label = {MARKUP} Süd\n[third]\ncompute = limit / 3\nprecision = 1\n"
+                "[night]\ntable = holding\naddress = 9\nbits = 0-7\nunavailable = 109\n")
+    page.expect(row("pump"), f"{MARKUP} Süd")
+    page.expect(row("third"), "33.7")
+    assert "= limit / 3" in page.text(row("third"))
+    page.expect(row("night"), "Unavailable")
+    assert not page.all("main img, main b")
+    page.fill({"Search": "süd"})
+    page.expect(".values", "1 point")
+
+
 def test_values_follow_the_device_and_a_failure_gives_its_reason(show, device):
     page = show()
     page.expect(row("temperature"), "10 °C")

@@ -8,6 +8,8 @@
 #include "fuzz/targets.h"
 #include "import/import.h"
 #include "points/profile/codec.h"
+#include "points/profile/formula.h"
+#include "points/profile/layout.h"
 
 namespace coilgate::fuzz {
 namespace {
@@ -29,14 +31,28 @@ void check_point(const profile::Point& point, std::span<const std::uint16_t> raw
     try {
         text = decode(point, raw).text;
         if (!point.decode.empty() && point.encode.empty()) return;
-        written = encode(point, text);
+        written = registers_for(point, want(point, text), raw);
     } catch (const BadInput&) {
         return;
     }
     require(written.size() == point.quantity, "a write covers the point, and no more", text);
-    if (point.bit || !point.decode.empty() || !point.encode.empty()) return;
-    const std::string again = decode(point, written).text;
+    if (!point.decode.empty() || !point.encode.empty()) return;
+    written.insert(written.end(), raw.begin() + point.quantity, raw.end());
+    // A name stands for several numbers, and a result for several raw values, of which one may be a code.
+    profile::Point plain = point;
+    plain.unavailable.clear();
+    const std::string again = decode(plain, written).text;
     require(again == text, "a value that was read can be written back as it is", text + " became " + again);
+}
+
+void check_formula(const profile::Point& point, std::minstd_rand& random) {
+    const auto input = [&](std::uint32_t /*index*/) { return profile::Exact::whole(random() % 1000); };
+    try {
+        const profile::Value value = decode(point, evaluate(*point.formula, input));
+        require(!value.text.empty(), "a formula gives a value or an error");
+    } catch (const BadInput&) {
+        return;
+    }
 }
 
 }  // namespace
@@ -55,8 +71,12 @@ void profile(Bytes input) {
     if (!loaded.profile) return;
     std::minstd_rand random(static_cast<unsigned>(input.size()));
     for (const profile::Point& point : loaded.profile->points) {
+        if (point.formula) {
+            check_formula(point, random);
+            continue;
+        }
         for (const unsigned mask : {0x0000U, 0x0003U, 0x7F7FU, 0xFFFFU}) {
-            std::vector<std::uint16_t> raw(point.quantity);
+            std::vector<std::uint16_t> raw(words_of(point));
             for (std::uint16_t& word : raw)
                 word = static_cast<std::uint16_t>(random() & mask & (is_bits(point.table) ? 1U : mask));
             check_point(point, raw);

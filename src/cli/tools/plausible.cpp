@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <array>
-#include <chrono>
+#include <ctime>
 
 #include "base/format.h"
 #include "base/text.h"
@@ -13,7 +13,7 @@ namespace {
 
 using profile::Kind;
 using profile::Point;
-using Registers = std::vector<std::uint16_t>;
+using Texts = std::vector<std::string>;
 
 struct Quantity {
     const char* unit;
@@ -48,28 +48,32 @@ constexpr auto quantities = std::to_array<Quantity>({
     {"m³", "volume", {123.4}},
 });
 
-std::optional<Registers> try_encode(const Point& point, std::string_view text) {
-    try {
-        return profile::encode(point, text);
-    } catch (const BadInput&) {
-        return std::nullopt;
-    }
+const std::optional<profile::Decimal>& least_of(const Point& point) {
+    return point.valid_min && (!point.min || point.min->to_double() < point.valid_min->to_double())
+               ? point.valid_min
+               : point.min;
 }
 
-std::optional<Registers> plausible_number(const Point& point) {
-    if (auto raw = encode_near(point, typical_number(point).value)) return raw;
-    for (const auto& bound : {point.min, point.max}) {
-        if (auto raw = bound ? try_encode(point, bound->to_string()) : std::nullopt) return raw;
-    }
-    return std::nullopt;
+const std::optional<profile::Decimal>& most_of(const Point& point) {
+    return point.valid_max && (!point.max || point.valid_max->to_double() < point.max->to_double())
+               ? point.valid_max
+               : point.max;
 }
 
-std::optional<Registers> present_time(Point point) {
-    using namespace std::chrono;
-    const auto time = duration_cast<seconds>(system_clock::now().time_since_epoch()).count();
-    const bool in_milliseconds = point.type == profile::Type::timestamp && point.quantity == 4;
-    point.as = profile::Type::int64;
-    return try_encode(point, std::to_string(in_milliseconds ? time * 1000 : time));
+Texts plausible_numbers(const Point& point) {
+    Texts texts = texts_near(point, typical_number(point).value);
+    for (const auto& bound : {least_of(point), most_of(point)}) {
+        if (bound) texts.push_back(bound->to_string());
+    }
+    texts.emplace_back("1");
+    return texts;
+}
+
+std::string present_time() {
+    const std::time_t time = std::time(nullptr);
+    std::tm parts{};
+    std::array<char, 32> text{};
+    return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", gmtime_r(&time, &parts))};
 }
 
 }  // namespace
@@ -81,28 +85,33 @@ Typical typical_number(const Point& point) {
                                      [&](const Quantity& q) { return point.device_class == q.device_class; });
     }
     Typical typical = known == quantities.end() ? Typical{1} : known->typical;
-    const double low = point.min ? point.min->to_double() : typical.value;
-    const double high = point.max ? point.max->to_double() : typical.value;
-    if (typical.value < low || typical.value > high) {
-        typical.value = point.min && point.max ? (low + high) / 2 : point.min ? low : high;
-    }
+    const auto& least = least_of(point);
+    const auto& most = most_of(point);
+    const double low = least ? least->to_double() : typical.value;
+    const double high = most ? most->to_double() : typical.value;
+    if (typical.value < low || typical.value > high)
+        typical.value = least && most ? (low + high) / 2 : least ? low : high;
     return typical;
 }
 
-std::optional<Registers> encode_near(const Point& point, double number) {
-    if (auto raw = try_encode(point, fmt::format("{:.2f}", number))) return raw;
-    return try_encode(point, fmt::format("{:.0f}", number));
+Texts texts_near(const Point& point, double number) {
+    if (const auto& least = least_of(point); least && number <= least->to_double())
+        return {least->to_string()};
+    if (const auto& most = most_of(point); most && number >= most->to_double()) return {most->to_string()};
+    return {fmt::format("{:.2f}", number), fmt::format("{:.0f}", number)};
 }
 
-std::optional<Registers> plausible_registers(const Point& point) {
+Texts plausible_values(const Point& point) {
+    Texts texts;
     switch (profile::kind_of(point)) {
     case Kind::number:
-    case Kind::scripted: return plausible_number(point);
-    case Kind::boolean: return try_encode(point, "false");
-    case Kind::state: return try_encode(point, point.states.front().name);
-    case Kind::time: return present_time(point);
-    case Kind::text: return try_encode(point, std::string_view("Simulated").substr(0, point.quantity * 2U));
-    default: return std::nullopt;
+    case Kind::scripted: return plausible_numbers(point);
+    case Kind::boolean: return {"false"};
+    case Kind::time: return {present_time()};
+    case Kind::text: return {std::string("Simulated").substr(0, point.quantity * std::size_t{2})};
+    default:
+        for (const profile::State& state : point.states) texts.push_back(state.name);
+        return texts;
     }
 }
 

@@ -1,7 +1,7 @@
 // Values that a real device might show.
 #pragma once
 
-#include <optional>
+#include <string>
 #include <vector>
 
 #include "points/profile/model.h"
@@ -16,10 +16,11 @@ struct Typical {
 /// For a number, by its unit or else its class, and within its bounds.
 Typical typical_number(const profile::Point& point);
 
-/// The registers of `number`, to as many decimals as the point takes; nothing if it takes none.
-std::optional<std::vector<std::uint16_t>> encode_near(const profile::Point& point, double number);
+// A point may refuse a text, so each of these gives several, the best first.
 
-/// What to fill any point with; nothing if it takes no value that can be guessed.
-std::optional<std::vector<std::uint16_t>> plausible_registers(const profile::Point& point);
+/// `number`, held within the point's bounds, with decimals and without.
+std::vector<std::string> texts_near(const profile::Point& point, double number);
+/// What to fill any point with; none if it takes no value that can be guessed.
+std::vector<std::string> plausible_values(const profile::Point& point);
 
 }  // namespace coilgate::tools

@@ -1,9 +1,11 @@
 #include "cli/tools/played_profile.h"
 
+#include <set>
+
 #include "cli/tools/plausible.h"
 #include "config/load.h"
 #include "config/profile_file.h"
-#include "points/profile/codec.h"
+#include "points/profile/layout.h"
 
 namespace coilgate::tools {
 namespace {
@@ -30,34 +32,70 @@ PlayedProfile::PlayedProfile(const std::string& name, Devices& devices, const Ra
     : profile_(load(name)), devices_(devices), next_drift_(now() + drift_interval) {
     for (const std::uint32_t unit : units.members()) units_.push_back(modbus::UnitId{low_byte(unit)});
     for (const Point& point : profile_->points) {
-        if (std::uint32_t{point.address} + point.quantity > size) {
-            throw BadInput(
-                fmt::format("point {} runs past the last address, {}", quote(point.name), size - 1));
+        for (const profile::Piece& piece : profile::Layout(point)) {
+            if (piece.address + piece.words() > size) {
+                throw BadInput(
+                    fmt::format("point {} runs past the last address, {}", quote(point.name), size - 1));
+            }
         }
-        if (point.poll) fill(point);
+    }
+    std::set<std::string_view> factors;
+    for (const Point& point : profile_->points) {
+        if (!point.factor || !factors.insert(point.factor->name).second) continue;
+        for (const modbus::UnitId unit : units_) try_store(*point.factor, unit, {"-1", "0"});
+    }
+    for (const Point& point : profile_->points) {
+        if (point.poll && !point.formula && !factors.contains(point.name)) fill(point);
     }
 }
 
 void PlayedProfile::fill(const Point& point) {
-    const auto raw = plausible_registers(point);
-    if (!raw) return;
-    store(point, *raw);
     const Typical typical = typical_number(point);
-    if (!typical.drifts || point.writable || point.bit || profile::kind_of(point) != profile::Kind::number)
-        return;
-    for (const modbus::UnitId unit : units_) measurements_.push_back({&point, unit, typical.value, *raw});
+    const bool drifts = typical.drifts && !point.writable && !point.counter &&
+                        profile::kind_of(point) == profile::Kind::number;
+    for (const modbus::UnitId unit : units_) {
+        if (try_store(point, unit, plausible_values(point)) && drifts)
+            measurements_.push_back({&point, unit, typical.value, held(point, unit)});
+    }
 }
 
-void PlayedProfile::store(const Point& point, const std::vector<std::uint16_t>& raw) {
-    for (const modbus::UnitId unit : units_) {
-        std::vector<std::uint16_t> values = raw;
-        if (point.bit) {
-            const unsigned others =
-                devices_.get(unit, point.table, point.address, 1)[0] & ~(1U << *point.bit);
-            values[0] = static_cast<std::uint16_t>(others | unsigned{raw[0]} << *point.bit);
-        }
-        devices_.set(unit, point.table, point.address, values);
+profile::Registers PlayedProfile::held(const Point& point, modbus::UnitId unit) const {
+    profile::Registers raw;
+    for (const profile::Piece& piece : profile::Layout(point)) {
+        const auto words =
+            devices_.get(unit, piece.table, piece.address, static_cast<std::uint32_t>(piece.words()));
+        raw.insert(raw.end(), words.begin(), words.end());
     }
+    return raw;
+}
+
+void PlayedProfile::store(const Point& point, modbus::UnitId unit, profile::RegisterView raw) {
+    for (const profile::Piece& piece : profile::Layout(point)) {
+        if (raw.empty()) return;  // the factor stays
+        devices_.set(unit, piece.table, piece.address, raw.first(piece.words()));
+        raw = raw.subspan(piece.words());
+    }
+}
+
+void PlayedProfile::store(const Point& point, modbus::UnitId unit, std::string_view text) {
+    if (text == "unavailable" && !point.unavailable.empty())
+        return store(point, unit, with_pattern(point, point.unavailable.front(), held(point, unit)));
+    // Unlike a write, this may end the time in which a register has no value.
+    Point settable = point;
+    settable.unavailable.clear();
+    store(point, unit, registers_for(settable, want(point, text), held(point, unit)));
+}
+
+bool PlayedProfile::try_store(const Point& point, modbus::UnitId unit,
+                              const std::vector<std::string>& texts) {
+    return std::ranges::any_of(texts, [&](const std::string& text) {
+        try {
+            store(point, unit, text);
+            return true;
+        } catch (const BadInput&) {
+            return false;
+        }
+    });
 }
 
 void PlayedProfile::set(std::string_view setting) {
@@ -67,7 +105,9 @@ void PlayedProfile::set(std::string_view setting) {
     std::vector<std::string_view> names;
     for (const Point& point : profile_->points) {
         if (point.name == name) {
-            store(point, profile::encode(point, setting.substr(equals + 1)));
+            if (point.formula)
+                throw BadInput(quote(name) + " is computed; set the points that it comes from");
+            for (const modbus::UnitId unit : units_) store(point, unit, setting.substr(equals + 1));
             std::erase_if(measurements_, [&](const Measurement& each) { return each.point == &point; });
             return;
         }
@@ -81,10 +121,10 @@ void PlayedProfile::drift() {
     next_drift_ = now() + drift_interval;
     for (Measurement& each : measurements_) {
         const Point& point = *each.point;
-        if (devices_.get(each.unit, point.table, point.address, point.quantity) != each.last) continue;
+        if (!is_same_value(point, held(point, each.unit), each.last)) continue;
         const int parts = static_cast<int>(random_() % (2 * drift_parts + 1)) - drift_parts;
-        each.last = encode_near(point, each.typical * (1 + parts / 10'000.0)).value_or(each.last);
-        devices_.set(each.unit, point.table, point.address, each.last);
+        try_store(point, each.unit, texts_near(point, each.typical * (1 + parts / 10'000.0)));
+        each.last = held(point, each.unit);
     }
 }
 

@@ -5,7 +5,7 @@
 #include <random>
 
 #include "cli/tools/devices.h"
-#include "points/profile/model.h"
+#include "points/profile/codec.h"
 
 namespace coilgate::tools {
 
@@ -15,7 +15,7 @@ public:
     /// Gives each point a plausible value in each unit. `devices` must outlive this.
     PlayedProfile(const std::string& name, Devices& devices, const RangeSet& units, std::uint32_t size);
 
-    /// Takes NAME=VALUE, for a read-only point too.
+    /// Takes NAME=VALUE, for a read-only point too. The value `unavailable` gives it its code for that.
     void set(std::string_view setting);
     /// Moves the measurements a little, unless that was done in the last second.
     void drift();
@@ -30,7 +30,11 @@ private:
     };
 
     void fill(const profile::Point& point);
-    void store(const profile::Point& point, const std::vector<std::uint16_t>& raw);
+    profile::Registers held(const profile::Point& point, modbus::UnitId unit) const;
+    void store(const profile::Point& point, modbus::UnitId unit, profile::RegisterView raw);
+    void store(const profile::Point& point, modbus::UnitId unit, std::string_view text);
+    /// The first of them that the point takes. Returns false if it takes none.
+    bool try_store(const profile::Point& point, modbus::UnitId unit, const std::vector<std::string>& texts);
 
     std::shared_ptr<const profile::Profile> profile_;
     Devices& devices_;

@@ -54,8 +54,8 @@ void Commands::configure(const std::optional<config::Bacnet>& settings) {
         // Those that nobody could relinquish any more must not hide the polled value.
         const bool kept = settings && !settings->read_only && index && state.device->point(*index) == point &&
                           state.device->chain == before->chain && state.device->settings.bacnet.pinned;
-        if (!kept) writer_.release(*before, key.second, state.raw);
-        if (kept && state.device != before) state.coming.clear();
+        if (!kept) writer_.release(*before, key.second, state.value);
+        if (kept && state.device != before) state.coming.reset();
         if (kept) {
             states_[{state.device.get(), *index}] = std::move(state);
         } else if (state.is_output && in_force(state.slots) < priorities &&
@@ -129,15 +129,13 @@ void Commands::start(Jobs::iterator job) {
     const points::Writer::Asker asker{std::string(rules::bacnet_door), order.client, time, true};
     // For where the value itself cannot be put to the rules: may this client write what the point holds?
     const auto may_command = [&] {
-        const profile::Point& point = object.settings();
         points::Raw held = job->device->states[object.index].raw;
-        held.resize(point.quantity);
-        if (point.bit) held[0] = static_cast<std::uint16_t>(held[0] >> *point.bit & 1);
+        held.resize(object.settings().quantity);
         return writer_.allows(*job->device, object.index, held, asker);
     };
-    points::Raw raw;
+    profile::Wanted value;
     try {
-        raw = profile::encode(object.settings(), text);
+        value = profile::want(object.settings(), text);
     } catch (const BadInput& fault) {
         // As opposed to a value beyond `min` or `max`, which is only the client's mistake.
         if (object.is_output() && std::string_view(fault.what()).starts_with("encode") && may_command())
@@ -146,22 +144,22 @@ void Commands::start(Jobs::iterator job) {
     }
     if (!writes) {
         // A value that new rules forbid must not be stuck in the array.
-        if (!writer_.allows(*job->device, object.index, raw, asker) && (order.value || !may_command()))
+        if (!writer_.allows(*job->device, object.index, value, asker) && (order.value || !may_command()))
             return finish(job, Error::write_access_denied, "the rules do not allow it");
         state.slots = slots;
         state.encode_failed = false;
-        if (top == priorities) writer_.release(*job->device, object.index, state.raw);
+        if (top == priorities) writer_.release(*job->device, object.index, state.value);
         return finish(job, Error::none, "");
     }
 
-    state.coming = raw;
-    const auto done = [this, job, key, slots, raw](Stage stage, const std::optional<std::string>& failure) {
+    state.coming = value;
+    const auto done = [this, job, key, slots, value](Stage stage, const std::optional<std::string>& failure) {
         const auto entry = states_.find(key);
-        if (entry != states_.end()) entry->second.coming.clear();
+        if (entry != states_.end()) entry->second.coming.reset();
         if (stage == Stage::written && entry != states_.end()) {
-            entry->second = {job->device, job->order.object.is_output(), slots, raw};
+            entry->second = {job->device, job->order.object.is_output(), slots, value};
         } else if (stage == Stage::written) {
-            writer_.release(*job->device, key.second, raw);  // a reload has ended the commands meanwhile
+            writer_.release(*job->device, key.second, value);  // a reload has ended the commands meanwhile
         } else if (stage == Stage::failed && entry != states_.end() && !job->order.object.is_output()) {
             entry->second
                 .slots = {};  // it may have arrived, so what a point that is never read holds is not known
@@ -209,8 +207,8 @@ Reading Commands::present(const Object& object) const {
         if (never_read && object.source->online() != false) reading.reliability = Reliability::no_fault;
         // Someone else has written there, the device has changed it, or a failed write did arrive.
         if (!never_read && !reading.faulty() && point.verify != profile::Verify::tolerate &&
-            !points::holds(point, polled.raw, state->raw) &&
-            (state->coming.empty() || !points::holds(point, polled.raw, state->coming)))
+            !holds(point, polled.raw, state->value) &&
+            (!state->coming || !holds(point, polled.raw, *state->coming)))
             reading.reliability = Reliability::unreliable_other;
     }
     if (state->encode_failed && reading.reliability != Reliability::communication_failure)

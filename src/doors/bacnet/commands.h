@@ -57,8 +57,9 @@ private:
         points::DevicePtr device;
         bool is_output = false;
         Slots slots;
-        points::Raw raw;     ///< of the value in force
-        points::Raw coming;  ///< of the write that is under way, which a poll may show before it has ended
+        profile::Wanted value;  ///< the one in force
+        /// That of the write which is under way, and which a poll may show before it has ended.
+        std::optional<profile::Wanted> coming;
         bool encode_failed = false;
     };
 

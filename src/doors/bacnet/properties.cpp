@@ -183,7 +183,7 @@ void Properties::put_element(Encoder& out, Property array, std::size_t n) const 
 
 std::string_view Properties::description() const {
     switch (object_.role) {
-    case Object::point: return object_.settings().name;
+    case Object::point: return object_.settings().title();
     case Object::online: return "Whether the Modbus device answers";
     case Object::update_delay: return "Recent lateness of polls";
     case Object::fail_rate: return "Share of recent polls that failed";

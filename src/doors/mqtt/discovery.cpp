@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "points/profile/codec.h"
+#include "points/profile/home_assistant.h"
 
 namespace coilgate::points {
 namespace {
@@ -12,6 +13,7 @@ namespace {
 using profile::Kind;
 using profile::Point;
 using profile::Type;
+namespace entity = profile::home_assistant;
 
 /// IDs may hold only letters, digits, '_' and '-'. Anything else, '-' too, becomes '-' and its code, so that
 /// two names never give one ID, and "--" can part them.
@@ -32,60 +34,48 @@ std::string node_id(const std::string& prefix, std::string_view device) {
 /// Without bounds Home Assistant takes 1 to 100, and drops every value outside.
 std::string number_range(const Point& point) {
     const bool is_float = (point.type == Type::float32 || point.type == Type::float64) && point.quantity > 1;
-    const bool is_unsigned =
-        point.type == Type::uint16 || point.type == Type::uint32 || point.type == Type::uint64;
-    const double size = is_float ? 2e12 : std::ldexp(1.0, 16 * point.quantity);
-    const double lowest = is_unsigned ? 0 : -size / 2;
+    const bool has_steps = !is_float && !point.factor;
+    const auto [least, most] =
+        has_steps ? raw_range(point)
+                  : std::pair(profile::Exact::shortest(-1e12), profile::Exact::shortest(1e12 - 1));
     const auto scaled = [&](double raw) {
         return (point.negate ? -1 : 1) * (raw * point.scale.to_double() + point.offset.to_double());
     };
-    const double one_end = scaled(lowest);
-    const double other_end = scaled(lowest + size - 1);
+    const double one_end = scaled(least.approximate());
+    const double other_end = scaled(most.approximate());
     const double min = point.min ? point.min->to_double() : std::min(one_end, other_end);
     const double max = point.max ? point.max->to_double() : std::max(one_end, other_end);
     constexpr double finest_step = 0.001;
-    const double step = is_float ? finest_step : std::max(std::abs(point.scale.to_double()), finest_step);
+    const double step = has_steps ? std::max(std::abs(point.scale.to_double()), finest_step) : finest_step;
     return fmt::format(R"(,"mode":"box","min":{},"max":{},"step":{})", min, max, step);
 }
 
 std::string particulars(const Point& point) {
-    const Kind kind = kind_of(point);
     std::string text;
-    std::string device_class = point.device_class;
-    if (kind == Kind::boolean) text = R"(,"payload_on":"true","payload_off":"false")";
-    if (kind == Kind::time) device_class = "timestamp";
-    if (kind == Kind::state) {
-        device_class = "enum";
+    const auto add = [&](std::string_view name, std::string_view value) {
+        if (!value.empty()) text += fmt::format(R"(,"{}":{})", name, json_string(value));
+    };
+    if (kind_of(point) == Kind::boolean) text = R"(,"payload_on":"true","payload_off":"false")";
+    if (kind_of(point) == Kind::state) {
         for (const profile::State& state : point.states)
             text += (text.empty() ? R"(,"options":[)" : ",") + json_string(state.name);
         text += ']';
     }
-    if (component_of(point) == "number") text = number_range(point);
-    if (component_of(point) == "select" || component_of(point) == "text") return text;
-    const bool measures = kind == Kind::number || (kind == Kind::scripted && !point.unit.empty());
-    if (measures && !point.unit.empty()) text += R"(,"unit_of_measurement":)" + json_string(point.unit);
-    if (measures && !point.writable) {
-        const bool counts = device_class == "energy" || device_class == "reactive_energy" ||
-                            device_class == "gas" || device_class == "water" || device_class == "volume";
-        text += fmt::format(R"(,"state_class":"{}")", counts ? "total" : "measurement");
-    }
-    return device_class.empty() ? text : text + R"(,"device_class":)" + json_string(device_class);
+    if (entity::component_of(point) == "number") text = number_range(point);
+    if (entity::measures(point)) add("unit_of_measurement", point.unit);
+    if (point.precision && !point.writable)
+        text += fmt::format(R"(,"suggested_display_precision":{})", *point.precision);
+    add("state_class", entity::state_class_of(point));
+    add("device_class", entity::class_of(point));
+    add("entity_category", entity::category_of(point));
+    return text;
 }
 
 }  // namespace
 
-std::string_view component_of(const Point& point) {
-    switch (kind_of(point)) {
-    case Kind::boolean: return point.writable ? "switch" : "binary_sensor";
-    case Kind::number: return point.writable ? "number" : "sensor";
-    case Kind::state: return point.writable ? "select" : "sensor";
-    default: return point.writable ? "text" : "sensor";
-    }
-}
-
-std::string discovery_topic(const std::string& prefix, std::string_view device, std::string_view point,
-                            std::string_view component) {
-    return fmt::format("homeassistant/{}/{}/{}/config", component, node_id(prefix, device), to_id(point));
+std::string discovery_topic(std::string_view root, const std::string& prefix, std::string_view device,
+                            std::string_view point, std::string_view component) {
+    return fmt::format("{}/{}/{}/{}/config", root, component, node_id(prefix, device), to_id(point));
 }
 
 std::string discovery_payload(const std::string& prefix, const std::string& status_topic,
@@ -96,7 +86,7 @@ std::string discovery_payload(const std::string& prefix, const std::string& stat
     const profile::Profile& profile = *device.profile;
     std::string text = fmt::format(
         R"({{"name":{},"unique_id":"{}--{}","availability_mode":"all","availability":[{{"topic":{}}})",
-        json_string(point.name), node, to_id(point.name), json_string(status_topic));
+        json_string(point.title()), node, to_id(point.name), json_string(status_topic));
     // Without polls only a write can show that the device is there, and an unavailable entity sends none.
     if (std::ranges::any_of(profile.points, &Point::poll))
         text += fmt::format(R"(,{{"topic":{}}})", json_string(base + "/availability"));

@@ -7,10 +7,11 @@
 
 namespace coilgate::points {
 
-/// The kind of entity, such as `sensor`.
-std::string_view component_of(const profile::Point& point);
-std::string discovery_topic(const std::string& prefix, std::string_view device, std::string_view point,
-                            std::string_view component);
+/// Home Assistant's own discovery prefix. It says there that it has started, also if it is set to another.
+inline constexpr std::string_view usual_discovery_root = "homeassistant";
+
+std::string discovery_topic(std::string_view root, const std::string& prefix, std::string_view device,
+                            std::string_view point, std::string_view component);
 std::string discovery_payload(const std::string& prefix, const std::string& status_topic,
                               const config::Device& device, const profile::Point& point);
 

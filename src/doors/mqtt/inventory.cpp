@@ -5,12 +5,14 @@
 
 #include "base/text.h"
 #include "doors/mqtt/discovery.h"
+#include "points/profile/home_assistant.h"
 
 namespace coilgate::points {
 namespace {
 
 // A page is this word, and then one for each point: NAME:v:COMPONENT. The `v` is there if the point has a
-// value topic, and the component if it is announced to Home Assistant.
+// value topic, and the component if it is announced to Home Assistant. A discovery prefix other than
+// the usual one comes before them, as `@` and its bytes in hex.
 constexpr std::string_view page_format = "1";
 constexpr std::string_view end_mark = "end";
 
@@ -35,10 +37,15 @@ void for_topics(const std::string& prefix, const std::string& device, std::strin
     const std::string base = prefix + '/' + device;
     use(base + "/availability");
     use(base + "/source");
+    std::string root(usual_discovery_root);
     for (const std::string_view word : words) {
+        if (const auto bytes = word.starts_with('@') ? from_hex(word.substr(1)) : std::nullopt) {
+            root.assign(bytes->begin(), bytes->end());
+            if (printable(root) != root || root.find_first_of("+#") != std::string::npos) return;
+        }
         const auto fields = split(word, ':');
         if (fields.size() != 3 || !is_plain_name(fields[0])) continue;
-        if (is_plain_name(fields[2])) use(discovery_topic(prefix, device, fields[0], fields[2]));
+        if (is_plain_name(fields[2])) use(discovery_topic(root, prefix, device, fields[0], fields[2]));
         if (fields[1].empty()) continue;
         use(fmt::format("{}/points/{}", base, fields[0]));
         use(fmt::format("{}/points/{}/quality", base, fields[0]));
@@ -59,15 +66,20 @@ std::string Inventory::topic_of(const Page& page) const {
     return fmt::format("{}/{}/{}", folder(page.device), owner_, lasting_hash(page.text));
 }
 
-void Inventory::configure(const std::string& prefix, const std::vector<DevicePtr>& devices, bool discovery) {
+void Inventory::configure(const std::string& prefix, const std::vector<DevicePtr>& devices,
+                          const std::string& discovery_root) {
+    const bool discovery = !discovery_root.empty();
+    std::string heading(page_format);
+    if (discovery && discovery_root != usual_discovery_root)
+        heading += " @" + to_hex(std::vector<std::uint8_t>(discovery_root.begin(), discovery_root.end()));
     std::vector<Page> pages;
     for (const DevicePtr& device : devices) {
-        const Page blank{device->settings.name, std::string(page_format)};
+        const Page blank{device->settings.name, heading};
         pages.push_back(blank);
         for (const profile::Point& point : device->settings.profile->points) {
-            if (pages.back().text.size() >= page_size) pages.push_back(blank);
+            if (pages.back().text.size() >= page_size && pages.back() != blank) pages.push_back(blank);
             pages.back().text += fmt::format(" {}:{}:{}", point.name, has_value_topics(point) ? "v" : "",
-                                             discovery ? component_of(point) : "");
+                                             discovery ? profile::home_assistant::component_of(point) : "");
         }
     }
     if (prefix == prefix_ && pages == pages_) return;

@@ -35,14 +35,17 @@ public:
     explicit Inventory(mqtt::Client& client) : client_(client) {}
 
     /// What was there before and is not now will be cleared, unless another gateway lists it. An empty
-    /// prefix, for no broker, clears nothing.
-    void configure(const std::string& prefix, const std::vector<DevicePtr>& devices, bool discovery);
+    /// prefix, for no broker, clears nothing. The root is empty without discovery.
+    void configure(const std::string& prefix, const std::vector<DevicePtr>& devices,
+                   const std::string& discovery_root);
     void connected();
     /// The status is `online`, so a broker that dislikes what follows has at least taken that.
     void announced();
     /// Returns false if the topic is not of an inventory.
     bool received(const mqtt::Incoming& message);
 
+    /// Whether the broker is trusted with subscriptions that nobody has configured.
+    bool listening() const { return listening_; }
     bool clearing() const { return !to_clear_.empty(); }
     std::optional<mqtt::Outgoing> next();
 

@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "doors/mqtt/discovery.h"
 #include "payload/payload.h"
+#include "points/profile/home_assistant.h"
 
 namespace coilgate::points {
 namespace {
@@ -37,15 +38,16 @@ Topics::~Topics() {
 
 void Topics::configure(const std::optional<config::Mqtt>& settings) {
     const std::string prefix = settings ? settings->topic_prefix : "";
-    const bool discovery = settings && settings->ha_discovery;
-    const bool same_places = prefix == prefix_ && discovery == discovery_;
+    const std::string discovery_root =
+        settings && settings->ha_discovery ? settings->ha_discovery_prefix : "";
+    const bool same_places = prefix == prefix_ && discovery_root == discovery_root_;
     const auto& devices = settings ? store_.devices() : std::vector<DevicePtr>();
     const auto kept = [&](const auto& entry) {
         return same_places && std::ranges::find(devices, entry.second.device) != devices.end();
     };
     std::erase_if(entries_, [&](const auto& entry) { return !kept(entry); });
     prefix_ = prefix;
-    discovery_ = discovery;
+    discovery_root_ = discovery_root;
 
     std::vector<std::string> filters;
     for (const DevicePtr& device : devices) {
@@ -54,7 +56,8 @@ void Topics::configure(const std::optional<config::Mqtt>& settings) {
             show_all(slot->second);
     }
     client_.set_owner_filters(std::move(filters));
-    inventory_.configure(prefix_, devices, discovery_);
+    inventory_.configure(prefix_, devices, discovery_root_);
+    listen_for_birth();
     client_.wake();
 }
 
@@ -65,13 +68,37 @@ void Topics::show_all(Entry& entry) {
     entry.unrenewed = entry.points.size();
     entry.follow_up.reset();
     entry.online.reset();
-    entry.withdrawn = entry.discovered = 0;
+    entry.withdrawn = entry.next_discovery = 0;
+    entry.undiscovered = entry.points.size();
     entry.source_due = entry.availability_unknown = true;
 }
 
 void Topics::connected() {
     inventory_.connected();
+    birth_topics_.clear();
     for (auto& [name, entry] : entries_) show_all(entry);
+}
+
+void Topics::announced() {
+    inventory_.announced();
+    listen_for_birth();
+}
+
+void Topics::listen_for_birth() {
+    if (discovery_root_.empty() || !inventory_.listening() || !client_.usable() || !client_.online()) return;
+    for (const std::string_view root : {usual_discovery_root, std::string_view(discovery_root_)}) {
+        const auto [topic, is_new] = birth_topics_.insert(fmt::format("{}/status", root));
+        if (is_new) client_.listen(*topic);
+    }
+}
+
+/// A retained one comes with a connection, on which all is announced anyway.
+bool Topics::received_birth(const mqtt::Incoming& message) {
+    if (!birth_topics_.contains(message.topic)) return false;
+    if (message.retained || message.payload != "online") return true;
+    for (auto& [name, entry] : entries_) entry.undiscovered = entry.points.size();
+    client_.wake();
+    return true;
 }
 
 bool Topics::catching_up() const {
@@ -105,7 +132,7 @@ std::optional<Outgoing> Topics::next() {
     if (auto message = inventory_.next()) return message;
     // Discovery waits for the status, and for the news of a device's death or return. With values that never
     // rest it shares the uplink evenly. Home Assistant finds the values retained.
-    if (discovery_ && owed_bytes_ == 0 && !catching_up() &&
+    if (!discovery_root_.empty() && owed_bytes_ == 0 && !catching_up() &&
         std::ranges::none_of(entries_, [](const auto& each) { return each.second.pressing > 0; })) {
         if (auto message = next_discovery()) {
             owed_bytes_ = message->topic.size() + message->payload.size();
@@ -126,11 +153,14 @@ std::optional<Outgoing> Topics::next() {
 }
 
 std::optional<Outgoing> Topics::next_discovery() {
-    if (!discovery_) return std::nullopt;
+    if (discovery_root_.empty()) return std::nullopt;
     for (auto& [name, entry] : entries_) {
-        if (entry.discovered == entry.points.size()) continue;
-        const profile::Point& point = entry.device->point(entry.discovered++);
-        return Outgoing{discovery_topic(prefix_, name, point.name, component_of(point)),
+        if (entry.undiscovered == 0) continue;
+        --entry.undiscovered;
+        const profile::Point& point = entry.device->point(entry.next_discovery);
+        entry.next_discovery = (entry.next_discovery + 1) % entry.points.size();
+        return Outgoing{discovery_topic(discovery_root_, prefix_, name, point.name,
+                                        profile::home_assistant::component_of(point)),
                         discovery_payload(prefix_, client_.status_topic(), entry.device->settings, point),
                         true};
     }
@@ -220,7 +250,7 @@ const Topics::Entry* Topics::owner(std::string_view topic) const {
 }
 
 bool Topics::received(const mqtt::Incoming& message) {
-    if (inventory_.received(message)) return true;
+    if (inventory_.received(message) || received_birth(message)) return true;
     const Entry* entry = owner(message.topic);
     if (entry == nullptr) return false;
     const auto levels = split(message.topic.substr(prefix_.size() + 1), '/');

@@ -32,9 +32,10 @@ private:
         std::optional<mqtt::Outgoing> follow_up;  ///< the quality of the value that has just gone out
         std::optional<Source> source;             ///< of the values that the broker has as good
         std::size_t withdrawn = 0;                ///< points, since the source has changed
-        std::size_t unrenewed = 0;   ///< the first of `changed`, which this connection has yet to publish
-        std::size_t pressing = 0;    ///< the first of `changed`, which a change of the device has left wrong
-        std::size_t discovered = 0;  ///< points that Home Assistant has been told of
+        std::size_t unrenewed = 0;  ///< the first of `changed`, which this connection has yet to publish
+        std::size_t pressing = 0;   ///< the first of `changed`, which a change of the device has left wrong
+        std::size_t undiscovered = 0;  ///< points that Home Assistant has yet to be told of
+        std::size_t next_discovery = 0;
         std::optional<bool> online;  ///< as published
         bool source_due = false;
         bool availability_unknown = false;  ///< the broker may have that of an earlier run
@@ -45,12 +46,14 @@ private:
     void connected() override;
     std::optional<mqtt::Outgoing> next() override;
     bool catching_up() const override;
-    void announced() override { inventory_.announced(); }
+    void announced() override;
 
     void point_changed(const Device& device, std::size_t index) override;
     void device_changed(const Device& device) override;
     void health_due() override;
 
+    void listen_for_birth();
+    bool received_birth(const mqtt::Incoming& message);
     const Entry* owner(std::string_view topic) const;
     std::string base(const Device& device) const { return prefix_ + '/' + device.settings.name; }
     static void show_all(Entry& entry);
@@ -65,8 +68,9 @@ private:
     mqtt::Client& client_;
     Store& store_;
     Writer& writer_;
-    std::string prefix_;  // empty without a broker
-    bool discovery_ = false;
+    std::string prefix_;                               // empty without a broker
+    std::string discovery_root_;                       // empty without discovery
+    std::set<std::string, std::less<>> birth_topics_;  // that this connection listens on
     std::map<std::string, Entry, std::less<>> entries_;
     std::string last_served_;
     std::size_t owed_bytes_ = 0;  // what other messages may send before the next one of the discovery

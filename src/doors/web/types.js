@@ -41,11 +41,13 @@
  *
  * @typedef {Record<'name' | 'quality' | 'detail' | 'kind' | 'unit', string> & Record<'writable' | 'poll', boolean>
  *   & Record<'value' | 'min' | 'max', string | null> & {states: string[]}
- *   & Record<'updated_ms' | 'function' | 'address' | 'quantity', number>} Point
+ *   & Record<'updated_ms' | 'quantity', number> & Record<'function' | 'address', number | null>
+ *   & Partial<Record<'label' | 'other_state' | 'scale_from' | 'bits' | 'compute', string>>
+ *   & Partial<Record<'precision' | 'second_address', number>>} Point
  * @typedef {Record<'name' | 'model' | 'manufacturer', string> & {online: boolean | null, points: Point[]}
  *   & {peer_source: number | null} & Record<'unit' | 'source' | 'update_delay_ms' | 'fail_rate', number>} Device
  * @typedef {Record<'unit' | 'function' | 'address' | 'count' | 'interval_ms' | 'point_count', number>
- *   & {first: string, last: string}} PlannedRead
+ *   & {first: string, last: string, extra_reads: number}} PlannedRead
  * @typedef {{now_ms: number, devices: Device[],
  *   plan: {reads: PlannedRead[], lines: {link: string, share: number}[]}}} Points
  *

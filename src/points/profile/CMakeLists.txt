@@ -1,5 +1,6 @@
 coilgate_library(profile COLD
-  SOURCES bacnet.cpp codec.cpp codec_check.cpp codec_number.cpp codec_script.cpp codec_text.cpp decimal.cpp exact.cpp
+  SOURCES bacnet.cpp codec.cpp codec_check.cpp codec_held.cpp codec_number.cpp codec_patterns.cpp codec_script.cpp
+          codec_states.cpp codec_text.cpp decimal.cpp exact.cpp formula.cpp home_assistant.cpp layout.cpp units.cpp
   USES coilgate_base)
 
 if(COILGATE_LUA)

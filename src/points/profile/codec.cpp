@@ -1,9 +1,11 @@
 #include "points/profile/codec.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "base/format.h"
 #include "points/profile/codec_parts.h"
+#include "points/profile/layout.h"
 
 namespace coilgate::profile {
 namespace {
@@ -13,30 +15,48 @@ int time_shift(const Point& point) { return point.type == Type::timestamp && poi
 
 bool is_plain_uint16(const Point& point) {
     return point.type == Type::uint16 && point.quantity == 1 && !holds_bits(point) && !point.as &&
-           !point.negate && !is_scaled(point) && point.states.empty();
+           !point.negate && !is_scaled(point) && point.states.empty() && !point.bits && !point.factor;
 }
 
-Value decode_state(const Point& point, const Number& raw) {
-    const auto number = raw.finite.to_int64();
-    for (const State& state : point.states) {
-        if (state.raw == number) return {state.name};
-    }
-    throw BadInput("no state has the number " + raw.finite.to_string());
+/// As SunSpec bounds it.
+constexpr std::int64_t greatest_power = 10;
+
+/// Swaps the bytes of a string that asks for it. A script is given them as they are sent.
+Registers in_text_order(const Point& point, Registers raw) {
+    if (point.type != Type::string || point.byte_order == Order::big) return raw;
+    for (std::uint16_t& word : raw) word = std::rotl(word, 8);
+    return raw;
 }
 
-std::int64_t parse_state(const Point& point, std::string_view text) {
-    const std::string name = lower(trim(text));
-    // Among names such as 9600, a number could mean either.
-    const bool numeric_names = std::ranges::any_of(
-        point.states, [](const State& state) { return Exact::try_parse(state.name).has_value(); });
-    const auto number = Exact::try_parse(text);
-    std::string names;
-    for (const State& state : point.states) {
-        if (lower(state.name) == name || (!numeric_names && number == Exact::whole(state.raw)))
-            return state.raw;
-        names += (names.empty() ? "" : ", ") + state.name;
+Value to_value(const Point& point, const Number& raw) {
+    const Kind kind = plain_kind(point);
+    if (kind == Kind::state) return {state_of(point, raw).name};
+    const Number value = scale(point, raw);
+    if (kind == Kind::boolean) {
+        return {(value.infinity != 0 || !value.finite.zero()) != point.negate ? "true" : "false"};
     }
-    throw BadInput(quote(text) + " is none of the states: " + names);
+    if (kind == Kind::time) {
+        if (value.infinity != 0) throw BadInput("the time is infinite");
+        return {format_time(value.finite.shifted(time_shift(point)))};
+    }
+    return (point.as ? convert(value, *point.as) : value).to_value();
+}
+
+Value to_value(const Point& point, RegisterView raw, int power) {
+    if (!point.decode.empty()) return decode_by_script(point, raw);
+    if (is_plain_uint16(point)) {
+        const auto number = static_cast<unsigned>(join_registers(point, raw));
+        return {std::to_string(number), number};
+    }
+    if (is_bytes(point.type)) {
+        const std::string bytes = bytes_of(in_text_order(point, {raw.begin(), raw.end()}));
+        if (point.type == Type::string) return {printable(without_padding(bytes))};
+        return {to_hex(std::vector<std::uint8_t>(bytes.begin(), bytes.end()))};
+    }
+    if (is_array(point)) return {format_array(raw, point.negate)};
+    Number number = read_raw(point, raw);
+    if (power != 0) number.finite = number.finite.shifted(power);
+    return to_value(point, number);
 }
 
 Registers encode_number(const Point& point, const Number& value) {
@@ -66,7 +86,7 @@ Registers encode_number(const Point& point, const Number& value) {
 Registers encode_bytes(const Point& point, std::string_view text) {
     if (point.type == Type::string) {
         if (printable(text) != text) throw BadInput(quote(text) + " has control characters or is not UTF-8");
-        return write_bytes(point, text);
+        return in_text_order(point, write_bytes(point, text));
     }
     const auto bytes = from_hex(text);
     if (!bytes) throw BadInput(quote(text) + " is not pairs of hex digits");
@@ -91,38 +111,45 @@ Kind kind_of(const Point& point) {
     return point.decode.empty() && point.encode.empty() ? plain_kind(point) : Kind::scripted;
 }
 
-Value decode(const Point& point, std::span<const std::uint16_t> raw) {
-    if (raw.size() != point.quantity) {
-        throw BadInput(
-            fmt::format("{} registers or bits are not the point's {}", raw.size(), point.quantity));
+int power_of(const Point& point, RegisterView raw) {
+    const Point& factor = *point.factor;
+    const RegisterView own = raw.subspan(point.quantity);
+    const auto blame = [&](const BadInput& fault) {
+        return fmt::format("its factor {}: {}", factor.name, fault.what());
+    };
+    try {
+        check_available(factor, own);
+        const Value value = to_value(factor, own, 0);
+        check_valid(factor, value);
+        const auto power = Exact::try_parse(value.text).value_or(Exact::whole(INT64_MAX)).to_int64();
+        if (power && *power >= -greatest_power && *power <= greatest_power) return static_cast<int>(*power);
+        throw BadInput(fmt::format("{0} is no power of ten from -{1} to {1}", value.text, greatest_power));
+    } catch (const Unavailable& fault) {
+        throw Unavailable(blame(fault));
+    } catch (const BadInput& fault) {
+        throw BadInput(blame(fault));
     }
-    if (!point.decode.empty()) return decode_by_script(point, raw);
-    if (is_plain_uint16(point)) {
-        const auto number = static_cast<unsigned>(join_registers(point, raw));
-        return {std::to_string(number), number};
-    }
-    if (is_bytes(point.type)) {
-        const std::string bytes = bytes_of(raw);
-        if (point.type == Type::string) return {printable(without_padding(bytes))};
-        return {to_hex(std::vector<std::uint8_t>(bytes.begin(), bytes.end()))};
-    }
-
-    const Kind kind = plain_kind(point);
-    if (kind == Kind::array) return {format_array(raw, point.negate)};
-    const Number number = read_raw(point, raw);
-    if (kind == Kind::state) return decode_state(point, number);
-    const Number value = scale(point, number);
-    if (kind == Kind::boolean) {
-        return {(value.infinity != 0 || !value.finite.zero()) != point.negate ? "true" : "false"};
-    }
-    if (kind == Kind::time) {
-        if (value.infinity != 0) throw BadInput("the time is infinite");
-        return {format_time(value.finite.shifted(time_shift(point)))};
-    }
-    return (point.as ? convert(value, *point.as) : value).to_value();
 }
 
-std::vector<std::uint16_t> encode(const Point& point, std::string_view text) {
+Value decode(const Point& point, RegisterView raw) {
+    if (raw.size() != words_of(point)) {
+        throw BadInput(
+            fmt::format("{} registers or bits are not the point's {}", raw.size(), words_of(point)));
+    }
+    const RegisterView own = raw.first(point.quantity);
+    check_available(point, own);
+    Value value = to_value(point, own, point.factor ? power_of(point, raw) : 0);
+    check_valid(point, value);
+    return value;
+}
+
+Value decode(const Point& point, const Exact& computed) {
+    Value value = to_value(point, Number{computed});
+    check_valid(point, value);
+    return value;
+}
+
+Registers encode(const Point& point, std::string_view text) {
     if (!point.encode.empty()) return encode_by_script(point, text);
     if (!point.decode.empty())
         throw BadInput("the point has a decode script and no encode, so it is read-only");

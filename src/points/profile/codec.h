@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include "base/text.h"
+#include "points/profile/exact.h"
 #include "points/profile/model.h"
 
 namespace coilgate::profile {
@@ -24,13 +26,58 @@ struct Value {
     std::optional<double> number;  ///< for the deadband
 };
 
-/// `raw` has the point's `quantity` of registers, or of bits as 0 and 1. Throws BadInput if that is no valid
-/// value.
-Value decode(const Point& point, std::span<const std::uint16_t> raw);
+using Registers = std::vector<std::uint16_t>;
+using RegisterView = std::span<const std::uint16_t>;
+
+/// The device says that it has no value.
+class Unavailable : public BadInput {
+public:
+    using BadInput::BadInput;
+};
+
+/// `raw` has the point's `quantity` of registers, or of bits as 0 and 1, and then those of its factor. Throws
+/// Unavailable, or BadInput if that is no valid value.
+Value decode(const Point& point, RegisterView raw);
+/// The same for what a point's formula has given.
+Value decode(const Point& point, const Exact& computed);
 
 /// The registers or bits to write; for a point with a `bit`, one 0 or 1. Throws BadInput for a value that is
-/// out of bounds or cannot be represented. Does not look at `writable`.
-std::vector<std::uint16_t> encode(const Point& point, std::string_view text);
+/// out of bounds or cannot be represented. Looks at neither `writable` nor the factor.
+Registers encode(const Point& point, std::string_view text);
+
+/// A value on its way into a point. The registers that it comes to may depend on what the device holds.
+struct Wanted {
+    Registers raw;       ///< as encode() gives them
+    std::string number;  ///< in their place, for a point with a factor
+
+    bool operator==(const Wanted&) const = default;
+};
+
+/// Throws as encode() does.
+Wanted want(const Point& point, std::string_view text);
+
+/// Whether the point is only some bits of its registers.
+inline bool is_partial(const Point& point) { return point.bit || point.bits; }
+/// Whether registers_for() looks at what the device holds.
+inline bool depends_on_held(const Point& point) { return is_partial(point) || point.factor; }
+/// For each of the point's registers, the bits that are its own.
+Registers own_bits(const Point& point);
+
+/// What to write to a device that holds `held`, which is as decode() takes it. Throws as that and encode()
+/// do.
+Registers registers_for(const Point& point, const Wanted& wanted, RegisterView held);
+bool holds(const Point& point, RegisterView raw, const Wanted& wanted);
+/// Whether two reads differ in no more than the bits of other points.
+bool is_same_value(const Point& point, RegisterView one, RegisterView other);
+
+/// A value of `unavailable`: a bit pattern in hex, a number, or `nan`. With `whole`, it is never that of a
+/// field. Throws BadInput if the point cannot hold it.
+Pattern to_pattern(const Point& point, std::string_view text, bool whole = false);
+/// `held` changed so that it has the pattern.
+Registers with_pattern(const Point& point, const Pattern& pattern, RegisterView held);
+
+/// The least and the greatest raw value of an integer point.
+std::pair<Exact, Exact> raw_range(const Point& point);
 
 /// Throws BadInput if the point's type, width, scaling, states, bounds and scripts do not go together, or a
 /// script does not compile. Any thread may call it.

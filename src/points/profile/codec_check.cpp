@@ -1,7 +1,4 @@
 // Which of a point's settings go together.
-#include <set>
-
-#include "base/format.h"
 #include "points/profile/codec_parts.h"
 #include "points/profile/script.h"
 
@@ -36,26 +33,33 @@ void check_width(const Point& point) {
     }
 }
 
-void check_states(const Point& point) {
+void check_named(const Point& point) {
     require(!is_bytes(point.type) && !holds_float(point) && point.type != Type::timestamp && !is_array(point),
             "states are for an integer or a single bit");
     require(!is_scaled(point) && !point.negate && !point.as,
             "states name raw values, so they do not go with scale, offset, negate or as");
-    std::set<std::string> names;
-    std::set<std::string> numbers;
-    for (const State& state : point.states) {
-        require(!state.name.empty() && printable(state.name) == state.name,
-                "the name of a state must be printable text");
-        const std::string number = std::to_string(state.raw);
-        if (!names.insert(lower(state.name)).second || !numbers.insert(number).second) {
-            throw BadInput(
-                fmt::format("state {}, {}, repeats a number or a name", number, quote(state.name)));
-        }
-        try {
-            write_raw(point, {Exact::whole(state.raw)});
-        } catch (const BadInput& error) {
-            throw BadInput(fmt::format("state {}: {}", quote(state.name), error.what()));
-        }
+    check_states(point);
+}
+
+void check_parts(const Point& point) {
+    if (point.bits) {
+        require(!is_bits(point.table) && !point.bit && is_integer(point.type),
+                "bits is for an integer in registers, and does not go with bit");
+        require(point.bits->lowest + point.bits->width <= 16 * point.quantity,
+                "bits reaches past the point's registers; give it a wider type, such as uint32");
+    }
+    if (point.second_address) {
+        require(!is_bits(point.table) && !is_bytes(point.type) && point.quantity == 2,
+                "second_address is for a number of two registers");
+        require(point.second_address != point.address, "second_address must differ from the address");
+        require(!point.writable,
+                "second_address makes a point read-only, since no one write has both halves");
+    }
+    if (point.on_value || point.off_value) {
+        require(point.on_value && point.off_value && point.on_value != point.off_value,
+                "on_value and off_value must both be given, and differ");
+        require(point.type == Type::boolean && !holds_bits(point) && point.states.empty(),
+                "on_value and off_value are for a register of type bool, without bit or states");
     }
 }
 
@@ -75,20 +79,29 @@ void check_scaling(const Point& point) {
         require(kind == Kind::number || kind == Kind::scripted, "min and max are only for a number");
     }
     if (point.min && point.max) require(!(Exact(*point.max) < Exact(*point.min)), "min is above max");
+    const bool counts = kind == Kind::number || kind == Kind::scripted;
+    require(counts || !point.valid_min, "valid_min is only for a number");
+    require(counts || !point.valid_max, "valid_max is only for a number");
+    require(counts || !point.counter, "counter is only for a number");
+    require(counts || !point.precision, "precision is only for a number");
+    if (point.valid_min && point.valid_max)
+        require(!(Exact(*point.valid_max) < Exact(*point.valid_min)), "valid_min is above valid_max");
 }
 
 }  // namespace
 
 void check_conversion(const Point& point) {
     check_width(point);
+    check_parts(point);
     if (kind_of(point) == Kind::scripted) {
         require(!is_scaled(point) && !point.negate && !point.as && !point.bit && point.states.empty(),
                 "decode and encode do not go with scale, offset, negate, as, bit or states; do that in the "
                 "script");
+        require(!point.bits && !point.on_value, "decode and encode do not go with bits or on_value either");
         if (!point.decode.empty()) script::check("decode", point.decode);
         if (!point.encode.empty()) script::check("encode", point.encode);
     }
-    if (!point.states.empty()) check_states(point);
+    if (!point.states.empty()) check_named(point);
     check_scaling(point);
 }
 

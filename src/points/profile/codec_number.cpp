@@ -13,30 +13,30 @@ constexpr double infinite = std::numeric_limits<double>::infinity();
 constexpr int double_digits = std::numeric_limits<double>::max_digits10;
 
 bool is_signed(Type type) {
-    return type == Type::int16 || type == Type::int32 || type == Type::int64 || is_float(type);
+    return type == Type::int16 || type == Type::int32 || type == Type::int64 || is_signmag(type) ||
+           is_float(type);
 }
 
 unsigned bits_of(Type integer) {
-    if (integer == Type::int16 || integer == Type::uint16) return 16;
-    return integer == Type::int32 || integer == Type::uint32 ? 32 : 64;
+    using enum Type;
+    if (integer == int16 || integer == uint16 || integer == bcd16 || integer == signmag16) return 16;
+    return integer == int32 || integer == uint32 || integer == bcd32 || integer == signmag32 ? 32 : 64;
+}
+
+/// The bits that a written integer may take.
+unsigned written_width(const Point& point) {
+    const unsigned width = field_of(point).width;
+    const bool narrows = is_integer(point.type) && !is_bcd(point.type) && !is_signmag(point.type);
+    return narrows ? std::min(width, bits_of(point.type)) : width;
 }
 
 std::uint16_t in_byte_order(const Point& point, std::uint16_t word) {
     return point.byte_order == Order::big ? word : std::rotl(word, 8);
 }
 
-Registers split_registers(const Point& point, std::uint64_t bits) {
-    Registers raw(point.quantity);
-    for (std::size_t i = 0; i < raw.size(); ++i, bits >>= 16) {
-        raw[point.word_order == Order::big ? raw.size() - 1 - i : i] =
-            in_byte_order(point, static_cast<std::uint16_t>(bits));
-    }
-    return raw;
-}
-
 /// The number in two's complement, if it is a whole one that fits.
 std::uint64_t integer_bits(const Number& number, unsigned width, bool with_sign) {
-    const std::uint64_t most = UINT64_MAX >> (64 - width + (with_sign ? 1 : 0));
+    const std::uint64_t most = ones(width) >> (with_sign ? 1 : 0);
     const std::uint64_t least = with_sign ? most + 1 : 0;
     const bool negative = number.finite.negative();
     if (!number.finite.is_whole()) throw BadInput(number.to_value().text + " is not a whole number");
@@ -46,6 +46,33 @@ std::uint64_t integer_bits(const Number& number, unsigned width, bool with_sign)
                                    with_sign ? "" : "u", width, with_sign ? "-" : "", least, most));
     }
     return negative ? 0 - *size : *size;
+}
+
+Exact from_integer_bits(std::uint64_t bits, unsigned width, Type type) {
+    if (is_bcd(type)) {
+        const std::string digits = fmt::format("{:X}", bits);
+        if (const auto number = to_unsigned(digits)) return Exact(Decimal{*number});
+        throw BadInput(fmt::format("0x{} is not BCD", digits));
+    }
+    const bool negative = is_signed(type) && (bits >> (width - 1) & 1) != 0;
+    if (!negative) return Exact(Decimal{bits});
+    return Exact(Decimal{is_signmag(type) ? bits & ones(width) >> 1 : (0 - bits) & ones(width), 0, true});
+}
+
+/// For BCD, and for sign and magnitude.
+std::uint64_t coded_bits(const Point& point, const Number& number) {
+    const auto [least, most] = raw_range(point);
+    if (!number.finite.is_whole()) throw BadInput(number.to_value().text + " is not a whole number");
+    if (number.infinity != 0 || number.finite < least || most < number.finite) {
+        throw BadInput(fmt::format("{} is outside the range of the point's type, {} to {}",
+                                   number.to_value().text, least.to_string(), most.to_string()));
+    }
+    const std::uint64_t size = number.finite.magnitude().value_or(0);
+    if (number.finite.negative()) return size | std::uint64_t{1} << (written_width(point) - 1);
+    if (is_signmag(point.type)) return size;
+    std::uint64_t bits = 0;
+    for (const char digit : std::to_string(size)) bits = bits << 4 | static_cast<unsigned>(digit - '0');
+    return bits;
 }
 
 float to_float32(const Number& number) {
@@ -66,6 +93,15 @@ Number from_float32(float number) {
 
 Number scaled_infinity(const Point& point, int sign) {
     return {{}, point.scale.negative != point.negate ? -sign : sign};
+}
+
+void check_within(const Number& value, const std::optional<Decimal>& min, std::string_view min_name,
+                  const std::optional<Decimal>& max, std::string_view max_name) {
+    const bool finite = value.infinity == 0;
+    if (min && (finite ? value.finite < Exact(*min) : value.infinity < 0))
+        throw BadInput(fmt::format("{} is below {}, {}", value.to_value().text, min_name, min->to_string()));
+    if (max && (finite ? Exact(*max) < value.finite : value.infinity > 0))
+        throw BadInput(fmt::format("{} is above {}, {}", value.to_value().text, max_name, max->to_string()));
 }
 
 }  // namespace
@@ -96,32 +132,59 @@ std::uint64_t join_registers(const Point& point, RegisterView raw) {
     return bits;
 }
 
+Registers split_registers(const Point& point, std::uint64_t bits) {
+    Registers raw(point.quantity);
+    for (std::size_t i = 0; i < raw.size(); ++i, bits >>= 16) {
+        raw[point.word_order == Order::big ? raw.size() - 1 - i : i] =
+            in_byte_order(point, static_cast<std::uint16_t>(bits));
+    }
+    return raw;
+}
+
 Number read_raw(const Point& point, RegisterView raw) {
     if (holds_bits(point)) return {Exact::whole(point.bit ? raw[0] >> *point.bit & 1 : raw[0] != 0)};
     const std::uint64_t bits = join_registers(point, raw);
-    if (point.type == Type::boolean) return {Exact::whole(bits != 0)};
+    if (point.on_value && bits != point.on_value && bits != point.off_value)
+        throw BadInput(fmt::format("{} is neither on_value nor off_value", bits));
+    if (point.type == Type::boolean)
+        return {Exact::whole(point.on_value ? bits == point.on_value : bits != 0)};
     if (holds_float(point)) {
         if (raw.size() == 2) return from_float32(std::bit_cast<float>(static_cast<std::uint32_t>(bits)));
         const Number number = Number::of(std::bit_cast<double>(bits));
         return point.type == Type::float32 ? convert(number, point.type) : number;
     }
-    const unsigned width = 16U * point.quantity;
-    Number number{is_signed(point.type)
-                      ? Exact::whole(static_cast<std::int64_t>(bits << (64 - width)) >> (64 - width))
-                      : Exact(Decimal{bits})};
+    const auto [lowest, width] = field_of(point);
+    Number number{from_integer_bits(bits >> lowest & ones(width), width, point.type)};
+    if (is_bcd(point.type) || is_signmag(point.type)) return number;
     return is_integer(point.type) && width > bits_of(point.type) ? convert(number, point.type) : number;
 }
 
 Registers write_raw(const Point& point, const Number& raw) {
     if (holds_bits(point)) return {static_cast<std::uint16_t>(integer_bits(raw, 1, false))};
-    if (point.type == Type::boolean) return split_registers(point, integer_bits(raw, 1, false));
+    if (point.type == Type::boolean) {
+        const bool on = integer_bits(raw, 1, false) != 0;
+        return split_registers(point, on ? point.on_value.value_or(1) : point.off_value.value_or(0));
+    }
     if (holds_float(point)) {
         if (point.quantity == 2) return split_registers(point, std::bit_cast<std::uint32_t>(to_float32(raw)));
         return split_registers(point, std::bit_cast<std::uint64_t>(to_float64(convert(raw, point.type))));
     }
-    unsigned width = 16U * point.quantity;
-    if (is_integer(point.type)) width = std::min(width, bits_of(point.type));
-    return split_registers(point, integer_bits(raw, width, is_signed(point.type)));
+    const std::uint64_t bits = is_bcd(point.type) || is_signmag(point.type)
+                                   ? coded_bits(point, raw)
+                                   : integer_bits(raw, written_width(point), is_signed(point.type));
+    const auto [lowest, width] = field_of(point);
+    return split_registers(point, (bits & ones(width)) << lowest);
+}
+
+std::pair<Exact, Exact> raw_range(const Point& point) {
+    const unsigned width = written_width(point);
+    if (is_bcd(point.type)) {
+        const std::string top = std::to_string((1U << width % 4) - 1);  // of a field that ends within a digit
+        return {Exact(), Exact::parse(top + std::string(width / 4, '9'))};
+    }
+    if (!is_signed(point.type)) return {Exact(), Exact(Decimal{ones(width)})};
+    const std::uint64_t most = ones(width) >> 1;
+    return {Exact(Decimal{most + (is_signmag(point.type) ? 0 : 1), 0, true}), Exact(Decimal{most})};
 }
 
 Number convert(const Number& number, Type type) {
@@ -149,13 +212,13 @@ Number unscale(const Point& point, const Number& value) {
 }
 
 void check_bounds(const Point& point, const Number& value) {
-    const bool finite = value.infinity == 0;
-    if (point.min && (finite ? value.finite < Exact(*point.min) : value.infinity < 0)) {
-        throw BadInput(value.to_value().text + " is below the minimum, " + point.min->to_string());
-    }
-    if (point.max && (finite ? Exact(*point.max) < value.finite : value.infinity > 0)) {
-        throw BadInput(value.to_value().text + " is above the maximum, " + point.max->to_string());
-    }
+    check_within(value, point.min, "the minimum", point.max, "the maximum");
+}
+
+void check_valid(const Point& point, const Value& value) {
+    if (!point.valid_min && !point.valid_max) return;
+    if (!value.number) throw BadInput(quote(value.text) + " is not a number");
+    check_within(Number::parse(value.text), point.valid_min, "valid_min", point.valid_max, "valid_max");
 }
 
 }  // namespace coilgate::profile

@@ -1,11 +1,14 @@
 // One model of device: its points, and how it likes to be read and written.
 #pragma once
 
+#include <array>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "base/range_set.h"
 #include "base/time.h"
 #include "points/profile/decimal.h"
 
@@ -24,6 +27,12 @@ enum class Type : std::uint8_t {
     uint32,
     int64,
     uint64,
+    bcd16,
+    bcd32,
+    bcd64,
+    signmag16,
+    signmag32,
+    signmag64,
     float32,
     float64,
     timestamp,
@@ -34,11 +43,71 @@ enum class Order : std::uint8_t { big, little };
 enum class Verify : std::uint8_t { no, yes, tolerate };
 enum class BacnetObject : std::uint8_t { input, output, value };
 
+enum class StateClass : std::uint8_t {
+    derived,
+    none,
+    measurement,
+    total,
+    total_increasing,
+    measurement_angle
+};
+enum class Category : std::uint8_t { none, config, diagnostic };
+
 struct State {
-    std::int64_t raw = 0;
+    struct Numbers {
+        std::int64_t first = 0;
+        std::int64_t last = 0;
+
+        bool operator==(const Numbers&) const = default;
+    };
+
     std::string name;
+    std::vector<Numbers> numbers;  ///< the very first is the one that is written
+    bool takes_the_rest = false;
 
     bool operator==(const State&) const = default;
+};
+
+/// Some adjacent bits of an integer.
+struct Field {
+    std::uint8_t lowest = 0;
+    std::uint8_t width = 0;
+
+    bool operator==(const Field&) const = default;
+};
+
+/// Registers that mean "no value": as one number, they have these bits under the mask.
+struct Pattern {
+    std::uint64_t bits = 0;
+    std::uint64_t mask = 0;  ///< 0 stands for any NaN
+
+    bool operator==(const Pattern&) const = default;
+};
+
+/// What few points have, and several may share. It compares by what it holds.
+template <typename T>
+struct Shared : std::shared_ptr<const T> {
+    bool operator==(const Shared& other) const {
+        return this->get() == other.get() || (*this && other && **this == *other);
+    }
+};
+
+/// Arithmetic on numbers that are known by an index; see formula.h.
+struct Formula {
+    struct Step {
+        enum Kind : std::uint8_t { constant, input, add, subtract, multiply, divide, negate, abs, min, max };
+        Kind kind = constant;
+        std::uint32_t index = 0;
+        Decimal number;
+
+        bool operator==(const Step&) const = default;
+    };
+
+    std::string text;
+    std::vector<Step> steps;            ///< each operation after its operands
+    std::vector<std::uint32_t> inputs;  ///< each once
+
+    bool operator==(const Formula&) const = default;
 };
 
 /// With the device's defaults filled in.
@@ -59,6 +128,16 @@ struct Point {
     Verify verify = Verify::no;
     std::optional<BacnetObject> bacnet_object;
     std::optional<std::uint16_t> bacnet_instance;
+    std::optional<Field> bits;
+    std::optional<std::uint16_t> second_address;
+    std::optional<std::uint16_t> on_value;
+    std::optional<std::uint16_t> off_value;
+    std::optional<std::uint8_t> precision;
+    StateClass state_class = StateClass::derived;
+    Category category = Category::none;
+    bool counter = false;
+    bool feeds = false;  ///< it is an input of a formula
+    std::uint16_t counter_polls = 5;
     Decimal scale{1};
     Decimal offset;
     Decimal deadband;
@@ -70,7 +149,14 @@ struct Point {
     std::string encode;
     std::string unit;
     std::string device_class;
+    std::string label;
+    std::optional<Decimal> valid_min;
+    std::optional<Decimal> valid_max;
+    std::vector<Pattern> unavailable;
+    Shared<Point> factor;     ///< its value is a further power of ten in the scale
+    Shared<Formula> formula;  ///< on the profile's points; with it, the point has no address
 
+    const std::string& title() const { return label.empty() ? name : label; }
     /// How many addresses it takes.
     std::uint16_t extent() const { return wide ? static_cast<std::uint16_t>(quantity / 2) : quantity; }
     bool operator==(const Point&) const = default;
@@ -86,7 +172,12 @@ struct Profile {
     bool single_coil_writes = true;
     bool single_register_writes = true;
     std::vector<Point> points;
+    std::array<RangeSet, 4> never_span;   ///< for each table, from `coil` on
+    std::vector<std::uint32_t> computed;  ///< the points with a formula, each after its inputs
 
+    const RangeSet& never_span_in(Table table) const {
+        return never_span.at(static_cast<std::size_t>(table) - 1);
+    }
     bool operator==(const Profile&) const = default;
 };
 

@@ -4,9 +4,7 @@
 
 #include "base/format.h"
 #include "config/file.h"
-#include "config/loading.h"
-#include "config/profile_file.h"
-#include "points/profile/codec.h"
+#include "config/profiles.h"
 
 namespace coilgate::config {
 namespace {
@@ -17,20 +15,6 @@ using profile::Point;
 using profile::Profile;
 using profile::Table;
 using profile::Type;
-
-std::string problems_of(const std::string& text) {
-    return report({std::nullopt, parse_profile(text).problems});
-}
-
-Profile parsed(const std::string& text) {
-    const LoadedProfile loaded = parse_profile(text);
-    if (!loaded.profile) throw std::runtime_error(problems_of(text));
-    return *loaded.profile;
-}
-
-/// A holding register, whose further keys start on line 3.
-std::string with(const std::string& keys) { return "[p]\nreference = 40001\n" + keys + "\n"; }
-Point point(const std::string& keys) { return parsed(with(keys)).points.at(0); }
 
 TEST(Profile, ReadsEveryKey) {
     const Profile profile = parsed(
@@ -104,7 +88,7 @@ TEST(Profile, StatesMayBeLongOrSpanLines) {
     EXPECT_EQ(
         point("type = int16\nstates = -1:off, ; note: rare\n  0x10:pump #2\n  # none\n\n  2: on\nunit = x")
             .states,
-        (std::vector<profile::State>{{-1, "off"}, {16, "pump #2"}, {2, "on"}}));
+        (std::vector<profile::State>{{"off", {{-1, -1}}}, {"pump #2", {{16, 16}}}, {"on", {{2, 2}}}}));
 }
 
 TEST(Profile, ScriptsKeepTheirLinesAndSemicolons) {

@@ -143,9 +143,10 @@ std::string text_of(const config::Config& config) { return plan_text(config, pla
 
 TEST(PlanReport, GivesEachSerialLinesShare) {
     // 8 + 25 characters and two silences of 3.5, at 960 characters a second.
-    EXPECT_EQ(json_of(meter_on("option device /dev/null")),
-              R"({"reads":[{"unit":1,"function":4,"address":0,"count":10,"interval_ms":1000,"point_count":7,)"
-              R"("first":"m/voltage","last":"m/power_alarm"}],"lines":[{"link":"bus","share":0.04167}]})");
+    EXPECT_EQ(
+        json_of(meter_on("option device /dev/null")),
+        R"({"reads":[{"unit":1,"function":4,"address":0,"count":10,"interval_ms":1000,"point_count":7,)"
+        R"("first":"m/voltage","last":"m/power_alarm","extra_reads":0}],"lines":[{"link":"bus","share":0.04167}]})");
     EXPECT_TRUE(json_of(meter_on("option device /dev/null; option type ascii")).ends_with(":0.07083}]}"));
     EXPECT_TRUE(json_of(meter_on("option host a")).ends_with(R"("lines":[]})"));
     EXPECT_EQ(json_of({}), R"({"reads":[],"lines":[]})");

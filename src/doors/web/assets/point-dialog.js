@@ -58,7 +58,8 @@ function confirmWrite(device, point, value) {
 /** @param {string} device @param {Point} point */
 export function writePoint(device, point) {
   const form = new Form('point', {});
-  const choices = point.kind === 'boolean' ? ['true', 'false'] : point.states;
+  const choices = point.kind === 'boolean' ? ['true', 'false']
+    : point.states.filter((name) => name !== point.other_state);
   const label = point.unit ? `New value, in ${point.unit}` : 'New value';
   const value = () => point.kind === 'text' ? form.values.value ?? '' : form.text('value');
   const submit = () => form.submit() && confirmWrite(device, point, value());
@@ -66,6 +67,7 @@ export function writePoint(device, point) {
     const message = problemOf(point, value());
     form.begin(message ? [{ path: 'value', message }] : []);
     return dialogView({ title: `Set ${device}/${point.name}`, action: 'Write…', submit }, [
+      point.label && h('p.soft', null, point.label),
       point.value !== null && h('p', null, 'Last read: ', h('strong', null, withUnit(point.value, point.unit))),
       choices.length
         ? form.select('value', label, [['', 'Choose…'], ...choices])

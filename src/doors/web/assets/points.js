@@ -39,16 +39,38 @@ function deviceCard({ name, online, ...device }, live) {
     h('p.soft', null, `Delay ${millis(device.update_delay_ms)} · ${percent(device.fail_rate, 1)} of polls fail`));
 }
 
+/**
+ * Where its value comes from.
+ * @param {Point} point
+ */
+function originOf(point) {
+  const { address, quantity, second_address: second, bits, scale_from: factor } = point;
+  if (point.function === null || address === null) return `= ${point.compute}`;
+  const place = placeOf(point.function, address, second === undefined ? quantity : 1);
+  return [second === undefined ? place : `${place} and ${second}`, bits && `bits ${bits}`,
+    factor && `factor ${factor}`].filter(Boolean).join(', ');
+}
+
+/** @param {Point} point */
+function valueOf({ value, unit, precision: digits }) {
+  if (value === null) return '–';
+  if (digits === undefined || !/^-?\d/.test(value) || Number.isNaN(Number(value))) return withUnit(value, unit);
+  // Given as text, a 64-bit integer keeps every digit.
+  const format = new Intl.NumberFormat('en',
+    { minimumFractionDigits: digits, maximumFractionDigits: digits, useGrouping: false });
+  return withUnit(format.format(/** @type {any} */ (value)).replace(/^-(?=[0.]+$)/, ''), unit);
+}
+
 /** @param {string} device @param {Point} point @param {number} now @param {boolean} live */
 function pointRow(device, point, now, live) {
   const name = `${device}/${point.name}`;
   const quality = live ? point.quality : 'unknown';
   const label = point.poll || quality !== 'unknown' ? capital(quality) : 'Not polled';
   return h('tr', { key: name, 'aria-label': name },
-    h('th', { scope: 'row' }, name, h('p.hint', null, placeOf(point.function, point.address, point.quantity))),
-    h('td', null, h(quality === 'good' ? 'strong.value' : 'span.value.soft', null,
-      point.value === null ? '–' : withUnit(point.value, point.unit)),
-    point.value !== null && quality !== 'good' && h('p.hint', null, `Read ${ago(point.updated_ms, now)}`)),
+    h('th', { scope: 'row' }, point.label ?? name,
+      h('p.hint', null, point.label && `${name} · `, originOf(point))),
+    h('td', null, h(quality === 'good' ? 'strong.value' : 'span.value.soft', null, valueOf(point)),
+      point.value !== null && quality !== 'good' && h('p.hint', null, `Read ${ago(point.updated_ms, now)}`)),
     h('td', null, badge({ tone: TONES[quality] ?? 'idle', label }),
       live && point.detail && h('p.hint', null, capital(point.detail))),
     h('td', null, point.writable && !state.session?.read_only && button('Set', () => writePoint(device, point),
@@ -64,7 +86,8 @@ function valuesView(devices, now, live) {
   const chosen = form.text('device');
   const found = devices.filter(({ name }) => !chosen || name === chosen).flatMap((device) => device.points
     .filter(FILTERS[form.text('show')])
-    .filter(({ name }) => words.every((word) => `${device.name}/${name}`.toLowerCase().includes(word)))
+    .filter(({ name, label = '' }) =>
+      words.every((word) => `${device.name}/${name} ${label}`.toLowerCase().includes(word)))
     .map((point) => ({ device: device.name, point })));
   const [page, controls] = pager.show(found);
   const rows = page.map(({ device, point }) => pointRow(device, point, now, live));

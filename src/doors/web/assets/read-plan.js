@@ -37,7 +37,8 @@ function readRow(read) {
   const place = `Unit ${read.unit}, ${placeOf(read.function, read.address, read.count)}`;
   const key = `${place} ${read.interval_ms}`;
   return h('tr', { key },
-    h('th', { scope: 'row' }, place, h('p.hint', null, `Every ${count(read.interval_ms)} ms`)),
+    h('th', { scope: 'row' }, place, h('p.hint', null, `Every ${count(read.interval_ms)} ms`,
+      read.extra_reads > 0 && `, with ${read.extra_reads} more reads for factors or halves`)),
     h('td', null, plural(read.point_count, 'point'),
       h('p.hint', null, read.first, read.point_count > 1 && ` … ${read.last}`)),
     h('td', { 'aria-live': 'polite' }, tried.get(key)),

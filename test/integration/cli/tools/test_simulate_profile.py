@@ -71,6 +71,21 @@ def test_measurements_drift_and_given_values_stay(play, profile):
     assert decoder(later).decode_32bit_float() == pytest.approx(230, abs=1)
 
 
+def test_factors_fields_and_halves_play(play, tmp_path):
+    path = tmp_path / "inverter.ini"
+    path.write_text("[sum]\ncompute = power + soc\n" + "".join(
+        f"[{name}]\ntable = holding\n{keys}\n" for name, keys in {
+            "power": "address = 0\nscale_from = factor", "factor": "address = 1\ntype = int16",
+            "soc": "address = 2\nbits = 0-7\nvalid_min = 20\nvalid_max = 40",
+            "health": "address = 2\nbits = 8-15", "night": "address = 3\nunavailable = 0x8000",
+            "energy": "address = 4\nsecond_address = 6\ntype = uint32", "year": "address = 5\ntype = bcd16",
+        }.items()))
+    settings = ["power=108", "health=99", "night=unavailable", "energy=65538", "year=2030"]
+    client = play(path, *(f"--point={setting}" for setting in settings))
+    assert holding(client)[:7] == [1080, 0xFFFF, 99 << 8 | 30, 0x8000, 1, 0x2030, 2]
+    assert "is computed" in coilgate("simulate", "--port", 0, "--profile", path, "--point", "sum=1").stderr
+
+
 def test_a_shipped_profile_plays(play):
     client = play(REPOSITORY / "conf" / "profiles" / "eastron-sdm120.ini", "--point", "voltage=207.5")
     assert decoder(client.read_input_registers(0, 2, slave=1).registers, ">").decode_32bit_float() == 207.5

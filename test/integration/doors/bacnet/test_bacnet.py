@@ -120,6 +120,19 @@ def find_pump(site, client, virtual):
 both_modes = pytest.mark.parametrize("virtual", [False, True], ids=["one_device", "virtual"])
 
 
+def test_labels_factors_and_computed_points(site, client):
+    site.pump.memory[1, 0], site.pump.memory[1, 1] = 108, 1
+    site.start(profile="[power]\nlabel = Leistung Süd\nreference = 40001\nscale_from = factor\n"
+                       "writable = yes\nbacnet_instance = 0\nbacnet_object = output\n"
+                       "[factor]\nreference = 40002\nunavailable = 0x8000\n[half]\ncompute = power / 2\n")
+    wait_for(lambda: client.read(site.address, (AI, 1002)) == 540, "the computed point")
+    assert client.read(site.address, (AO, 1000), 28) == "Leistung Süd"
+    client.write(site.address, (AO, 1000), REAL, 500, 8)
+    assert (site.writes(), client.read(site.address, (AO, 1000), RELIABILITY)) == ([(0, 50)], 0)
+    site.pump.memory[1, 1] = 0x8000
+    wait_for(lambda: client.read(site.address, (AI, 1002), RELIABILITY) == 7, "unreliable-other")
+
+
 @both_modes
 def test_every_object_has_its_required_properties_singly_and_all_at_once(site, client, virtual):
     for address, raw in {0: 43, 3: 1, 6: 9}.items():

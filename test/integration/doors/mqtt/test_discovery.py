@@ -21,8 +21,8 @@ def start(bridge, device, polled):
                                                  polled(profile), *more, **mqtt)
 
 
-def announced(controller, component, point):
-    topic = f"homeassistant/{component}/coilgate--meter/{point}/config"
+def announced(controller, component, point, root="homeassistant"):
+    topic = f"{root}/{component}/coilgate--meter/{point}/config"
     return wait_for(lambda: controller.heard(topic), topic)[-1].payload
 
 
@@ -65,3 +65,35 @@ def test_reload_withdraws_what_it_removes(start, polled, meter, controller):
     meter.wait("points/r2/quality", "good")
     assert [meter.history(topic)[-1] for topic in ("points/r1", "points/r1/quality")] == ["", ""]
     assert (announced(controller, "sensor", "r1"), "" in meter.history("points/r0")) == (b"", False)
+
+
+def test_what_people_see_changes_and_the_ids_stay(start, controller):
+    start(registers(0) + "label = Ertrag \"heute\"\nunit = kWh\ncounter = yes\nprecision = 1\n"
+          "category = diagnostic\n" + registers(1) + "bits = 4-7\nwritable = yes\ncategory = config\n",
+          ha_discovery=1)
+    config = json.loads(announced(controller, "sensor", "r0"))
+    assert config.items() >= {
+        "name": 'Ertrag "heute"', "unique_id": "coilgate--meter--r0", "device_class": "energy",
+        "state_class": "total_increasing", "suggested_display_precision": 1, "entity_category": "diagnostic"
+    }.items()
+    config = json.loads(announced(controller, "number", "r1"))
+    assert (config["min"], config["max"], config["entity_category"]) == (0, 15, "config")
+
+
+@pytest.mark.parametrize("birth", ["homeassistant/status", "home/ha/status"])
+def test_home_assistants_birth_brings_the_announcements_again(start, controller, birth):
+    start(registers(0), ha_discovery=1, ha_discovery_prefix="home/ha")
+    first = announced(controller, "sensor", "r0", "home/ha")
+    controller.publish("online", topic=birth)
+    topic = "home/ha/sensor/coilgate--meter/r0/config"
+    wait_for(lambda: [message.payload for message in controller.heard(topic)] == [first] * 2, "the second")
+    assert not controller.heard("response")
+
+
+def test_a_new_prefix_withdraws_the_entities_under_the_old_one(start, controller):
+    running = start(registers(0), ha_discovery=1, ha_discovery_prefix="old", client_id="site")
+    announced(controller, "sensor", "r0", "old")
+    running.stop()
+    start(registers(0), ha_discovery=1, client_id="site")
+    wait_for(lambda: announced(controller, "sensor", "r0", "old") == b"", "the old entity to go")
+    assert announced(controller, "sensor", "r0")

@@ -1,0 +1,114 @@
+// The part of the store that decides on a value: counters, and points that are computed from others.
+#include <algorithm>
+#include <cmath>
+
+#include "base/format.h"
+#include "points/profile/formula.h"
+#include "points/store.h"
+
+namespace coilgate::points {
+namespace {
+
+using profile::Exact;
+
+Exact number_in(const profile::Point& point, const profile::Value& value) {
+    if (value.number && std::isfinite(*value.number)) return Exact::parse(value.text);
+    if (value.text == "true" || value.text == "false") return Exact::whole(value.text == "true" ? 1 : 0);
+    throw BadInput(fmt::format("{} is {}, which is no finite number", point.name, quote(value.text)));
+}
+
+/// The first input without a value, or else the first that is not good.
+std::optional<std::uint32_t> worst_input(const Device& device, const profile::Formula& formula) {
+    std::optional<std::uint32_t> worst;
+    for (const std::uint32_t input : formula.inputs) {
+        const Quality quality = device.quality(input);
+        if (!has_value(quality)) return input;
+        if (quality != Quality::good && !worst) worst = input;
+    }
+    return worst;
+}
+
+void take_quality_of(Device& device, std::size_t index, std::uint32_t input) {
+    PointState& state = device.states[index];
+    state.outcome = device.quality(input);
+    state.asked = std::max(state.asked, device.states[input].asked);
+    state.detail = std::make_shared<const std::string>(
+        fmt::format("its input {} is {}", device.point(input).name, name_of(state.outcome)));
+}
+
+}  // namespace
+
+void Store::take_value(Device& device, std::size_t index, const std::function<profile::Value()>& decode) {
+    PointState& state = device.states[index];
+    bool decoded = false;
+    try {
+        profile::Value value = decode();
+        decoded = true;
+        if (device.point(index).counter) check_count(device, index, value);
+        state.value = std::move(value);
+        state.outcome = Quality::good;
+        state.detail.reset();
+    } catch (const BadInput& fault) {
+        const bool none = dynamic_cast<const profile::Unavailable*>(&fault) != nullptr;
+        state.outcome = none ? Quality::unavailable : Quality::invalid;
+        state.detail = std::make_shared<const std::string>(fault.what());
+        if (state.count && !decoded) state.count->falls = 0;
+    }
+}
+
+/// Throws BadInput for a fall that has not lasted.
+void Store::check_count(Device& device, std::size_t index, const profile::Value& value) {
+    const profile::Point& point = device.point(index);
+    std::unique_ptr<Count>& count = device.states[index].count;
+    const Exact number = number_in(point, value);
+    if (!count) count = std::make_unique<Count>(Count{number});
+    if (number < count->reached) {
+        // Polls that come sooner are answered from the cache, and say nothing new.
+        if (count->falls == 0 ||
+            clock_.now() >= count->last_fall + device.chain->in_use().unit.min_request_interval) {
+            ++count->falls;
+            count->last_fall = clock_.now();
+        }
+        if (count->falls < point.counter_polls) {
+            throw BadInput(fmt::format("the counter has fallen from {} to {}; after {} polls that is a reset",
+                                       count->reached.to_string(), value.text, point.counter_polls));
+        }
+    }
+    *count = {number};
+}
+
+void Store::compute(Device& device) {
+    for (const std::uint32_t index : device.settings.profile->computed) {
+        const profile::Point& point = device.point(index);
+        PointState& state = device.states[index];
+        const Quality before = device.quality(index);
+        const std::optional<profile::Value> shown = state.value;
+        const auto worst = worst_input(device, *point.formula);
+        if (!worst || has_value(device.quality(*worst))) {
+            if (state.count && state.asked < device.chain->since()) state.count->falls = 0;
+            const auto input = [&](std::uint32_t each) {
+                state.asked = std::max(state.asked, device.states[each].asked);
+                return number_in(device.point(each), device.states[each].value.value_or(profile::Value()));
+            };
+            take_value(device, index, [&] { return decode(point, evaluate(*point.formula, input)); });
+            if (state.outcome == Quality::good) state.updated = clock_.now();
+        }
+        if (worst && (!has_value(device.quality(*worst)) || state.outcome == Quality::good))
+            take_quality_of(device, index, *worst);
+        announce(device, index, before, state.value && (!shown || shown->text != state.value->text));
+    }
+}
+
+/// An input has gone bad, which must show at once. What comes right waits for compute().
+void Store::withdraw_computed(Device& device) {
+    for (const std::uint32_t index : device.settings.profile->computed) {
+        const Quality before = device.quality(index);
+        const auto worst =
+            has_value(before) ? worst_input(device, *device.point(index).formula) : std::nullopt;
+        if (!worst) continue;
+        take_quality_of(device, index, *worst);
+        announce(device, index, before);
+    }
+}
+
+}  // namespace coilgate::points
