@@ -6,6 +6,10 @@ pkg_check_modules(event REQUIRED IMPORTED_TARGET libevent_core libevent_extra)
 pkg_check_modules(inih REQUIRED IMPORTED_TARGET inih)
 pkg_check_modules(modbus REQUIRED IMPORTED_TARGET libmodbus)
 pkg_check_modules(mosquitto REQUIRED IMPORTED_TARGET libmosquitto>=2.0)
+pkg_check_modules(zlib REQUIRED IMPORTED_TARGET zlib)
+if(COILGATE_YAML)
+  pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
+endif()
 
 # Its pkg-config file also asks for the all-in-one libevent, a second copy of core and extra. OpenWrt has that in
 # a package of its own, and its linker keeps a library that is not needed.

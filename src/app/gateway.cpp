@@ -11,7 +11,12 @@ using listeners::Listener;
 Gateway::Gateway(io::Loop& loop)
     : loop_(loop),
       sweep_timer_(loop, [this] { sweep(); }),
-      wait_timer_(loop, [this] { std::exchange(waiting_, {})(); }) {}
+      wait_timer_(loop, [this] { std::exchange(waiting_, {})(); }) {
+    points_.on_new_points([this] {
+        topics_.follow_store();
+        bacnet_.follow_store();
+    });
+}
 
 Listener* Gateway::find(const config::Listener& settings) const {
     const auto found = std::ranges::find_if(

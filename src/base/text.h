@@ -23,6 +23,11 @@ inline constexpr std::string_view white_space = " \t\r\n\v\f";
 
 std::string_view trim(std::string_view text);
 std::string lower(std::string_view text);
+std::string replaced(std::string_view text, std::string_view part, std::string_view by);
+
+void append_utf8(std::string& text, std::uint32_t code);
+/// Length of the well-formed, printable UTF-8 character that `text` starts with (RFC 3629), else 0.
+std::size_t printable_length(std::string_view text);
 
 /// The pieces between separators, empty ones included.
 std::vector<std::string_view> split(std::string_view text, char separator);

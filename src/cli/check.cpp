@@ -40,7 +40,7 @@ int check(const Arguments& arguments) {
     std::size_t points = 0;
     for (const config::Device& device : config->devices) points += device.profile->points.size();
     const std::string devices =
-        points == 0
+        config->devices.empty()
             ? ""
             : fmt::format(", {}, {}", counted(config->devices.size(), "device"), counted(points, "point"));
     fmt::print("{} is valid: {}, {}, {}, {}, {}{}\n", printable(path), config->mqtt ? "MQTT" : "no MQTT",

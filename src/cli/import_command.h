@@ -6,5 +6,6 @@ namespace coilgate::cli {
 
 /// `coilgate import FILE`.
 Command import_command();
+Command profiles_command();
 
 }  // namespace coilgate::cli

@@ -62,6 +62,7 @@ std::vector<Command> subcommands() {
          print_schema},
     };
     commands.push_back(import_command());
+    commands.push_back(profiles_command());
 #if COILGATE_WEB
     commands.push_back(web::passwd_command());
 #endif

@@ -7,16 +7,22 @@ coilgate_library(config COLD
           uci_differences.cpp uci_lexer.cpp unit_section.cpp value.cpp
   USES coilgate_profile coilgate_rules PkgConfig::inih)
 
-# The shipped profiles are built in, with their comments blanked.
+# The shipped profiles are built in as one compressed text, each behind a form feed and a line with its name.
 file(GLOB profiles CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/conf/profiles/*.ini)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${profiles})
-set(shipped "")
+string(ASCII 12 form_feed)
+set(joined ${CMAKE_CURRENT_BINARY_DIR}/shipped_profiles)
+file(WRITE ${joined} "")
 foreach(profile IN LISTS profiles)
   cmake_path(GET profile STEM name)
   file(READ ${profile} text)
-  string(REGEX REPLACE "\n#[^\n]*" "\n" text "\n${text}")
-  string(SUBSTRING "${text}" 1 -1 text)
-  string(APPEND shipped "Shipped{\"${name}\", R\"ini(${text})ini\"},\n")
+  file(APPEND ${joined} "${form_feed}${name}\n${text}")
 endforeach()
-file(CONFIGURE OUTPUT shipped_profiles.inc CONTENT "@shipped@" @ONLY)
+file(SIZE ${joined} size)
+file(ARCHIVE_CREATE OUTPUT ${joined}.gz PATHS ${joined} FORMAT raw COMPRESSION GZip COMPRESSION_LEVEL 9)
+# Without the time stamp in bytes 4 to 7, each build gives the same program.
+file(READ ${joined}.gz start LIMIT 4 HEX)
+file(READ ${joined}.gz rest OFFSET 8 HEX)
+string(REGEX REPLACE "(..)" "\\\\x\\1" packed "${start}00000000${rest}")
+file(CONFIGURE OUTPUT shipped_profiles.inc CONTENT "\"@packed@\"sv, @size@\n" @ONLY)
 coilgate_headers(coilgate_config PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -151,7 +151,7 @@ private:
             const profile::Point& point = profile.points[index];
             const auto place = bacnet_place(profile, index);
             if (!place) {
-                (bacnet_family(point) ? too_late : wrong_type).add(point);
+                if (!point.hidden) (bacnet_family(point) ? too_late : wrong_type).add(point);
                 continue;
             }
             const auto type =

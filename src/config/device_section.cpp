@@ -15,7 +15,8 @@ namespace {
 constexpr std::array profile_options{
     Option<DeviceSection>::text<&Value::word, &DeviceSection::profile>(
         "profile",
-        "A path, or the name of a profile in `profile_dir` or of a shipped one; a reload reads it again")
+        "A path, the name of a profile in `profile_dir` or of a shipped one, or `sunspec`; a reload reads it "
+        "again")
         .required()
         .synonyms("model template")
         .see("profiles.md#shipped-profiles"),
@@ -30,6 +31,10 @@ constexpr std::array device_options{
         .required()
         .synonyms("slave slave_id unit_id id address"),
     DeviceOption::policy<&Device::policy>("For writes that no rule matches"),
+    DeviceOption::flag<&Device::writable>("writable",
+                                          "With the profile `sunspec`: its controls can be written")
+        .synonyms("controls sunspec_controls")
+        .see("sunspec.md#controls"),
     DeviceOption::number<&Device::bacnet, &BacnetDevice::block>(
         "bacnet_block", 1, profile::last_bacnet_block,
         "Numbers its BACnet objects; it must be given for writes over BACnet")
@@ -93,6 +98,7 @@ std::string clash(const Device& first, const Device& second) {
 /// One of the device's topics that `filter` matches, or nothing.
 std::string topic_under(const std::string& filter, const std::string& base, const profile::Profile& profile) {
     std::vector<std::string> topics{base + "availability", base + "health"};
+    if (profile.is_sunspec) topics.push_back(base + "points/ac_power/set");
     for (const profile::Point& point : profile.points) {
         // A wildcard matches the first point as well as any other.
         if (&point != profile.points.data() && filter.find(point.name) == std::string::npos) continue;
@@ -149,6 +155,11 @@ bool add_device(const Drafted<DeviceSection>& drafted, Config& config, Problems&
     if (!loaded.profile) return false;
     Device device = drafted.value.device;
     device.profile = loaded.profile;
+    if (device.writable && !device.profile->is_sunspec) {
+        problems.warning(
+            drafted.section->line_of("writable"),
+            "writable has no effect but with the profile sunspec; a profile says it for each point");
+    }
     device.interval = loaded.interval.value_or(device.interval);
     for (const Device& other : config.devices) {
         if (other.profile != device.profile && *other.profile == *device.profile)

@@ -16,14 +16,6 @@
 namespace coilgate::config {
 namespace {
 
-void append_utf8(std::string& text, std::uint32_t code) {
-    const unsigned tail = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-    constexpr std::array<unsigned, 4> lead{0x00, 0xC0, 0xE0, 0xF0};
-    text += static_cast<char>(lead[tail] | code >> (6 * tail));
-    for (unsigned left = tail; left > 0; --left)
-        text += static_cast<char>(0x80 | (code >> (6 * (left - 1)) & 0x3F));
-}
-
 std::string from_utf16(std::string_view bytes, bool big_endian) {
     const auto broken = [] {
         return BadInput("the file looks like UTF-16 but is damaged; save it as UTF-8");
@@ -87,19 +79,23 @@ std::string read_file(const std::string& path) {
     return read_input(path);
 }
 
-std::string read_input(const std::string& path) {
+std::string read_input(const std::string& path, std::size_t limit) {
     const auto close = [](std::FILE* file) { std::fclose(file); };
     const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rbe"), close);
     std::string bytes;
     std::array<char, 4096> block{};
-    while (file && bytes.size() <= max_file_size) {
+    while (file && bytes.size() <= limit) {
         const std::size_t size = std::fread(block.data(), 1, block.size(), file.get());
         if (size == 0) break;
         bytes.append(block.data(), size);
     }
     if (!file || std::ferror(file.get()) != 0) throw BadInput("cannot read the file: " + error_text(errno));
-    if (bytes.size() > max_file_size) throw BadInput("the file is larger than the limit of 1 MiB");
+    check_file_size(bytes.size(), limit);
     return bytes;
+}
+
+void check_file_size(std::size_t size, std::size_t limit) {
+    if (size > limit) throw BadInput(fmt::format("the file is larger than the limit of {} MiB", limit >> 20));
 }
 
 Text decode_text(std::string_view bytes) {

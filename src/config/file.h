@@ -15,7 +15,9 @@ void require_plain_file(const std::string& path);
 /// The file's bytes. Throws BadInput if it is no plain file, cannot be read or is larger than max_file_size.
 std::string read_file(const std::string& path);
 /// The same for a path on the command line, which may be a pipe.
-std::string read_input(const std::string& path);
+std::string read_input(const std::string& path, std::size_t limit = max_file_size);
+/// Throws BadInput. The limit is a whole number of MiB.
+void check_file_size(std::size_t size, std::size_t limit = max_file_size);
 
 enum class Encoding : std::uint8_t { utf8, utf16_little, utf16_big };
 

@@ -148,6 +148,7 @@ struct Device {
     Duration interval = 1000ms;
     rules::Action policy = rules::Action::allow;
     BacnetDevice bacnet;
+    bool writable = false;  ///< SunSpec's controls
 };
 
 struct Mqtt {

@@ -10,6 +10,7 @@
 #include "config/profile_sections.h"
 #include "config/profile_text.h"
 #include "points/profile/codec.h"
+#include "points/profile/formula.h"
 
 namespace coilgate::config {
 namespace {
@@ -19,6 +20,8 @@ class ProfileParser {
 public:
     LoadedProfile run(const ProfileText& file, const Section* overrides, bool wide) {
         keys_.wide = wide;
+        keys_.is_sunspec = file.is_sunspec;
+        if (file.is_sunspec) keys_.max_batch_registers = 125;  // model 701 needs as many
         reserve_for(file);
         walk(file, problems_, [this](const Section& section) {
             Problems found;
@@ -35,6 +38,7 @@ public:
             SectionReader reader(*overrides, source);
             read_device_keys(reader, keys_);
         }
+        take_hidden_inputs();
         complete_points();
         // A point that is in error would be missed by each one that names it.
         if (problems_.errors() == 0) {
@@ -42,7 +46,8 @@ public:
                 keys_, references_, [this](const std::string& name) { return switched_off(name); },
                 problems_);
         }
-        if (problems_.errors() == 0 && keys_.points.empty()) problems_.error(0, "the profile has no points");
+        if (problems_.errors() == 0 && keys_.points.empty() && !file.is_sunspec)
+            problems_.error(0, "the profile has no points");
         LoadedProfile loaded{.interval = keys_.interval, .problems = problems_.by_line()};
         if (problems_.errors() == 0) loaded.profile = std::make_shared<profile::Profile>(std::move(keys_));
         return loaded;
@@ -114,32 +119,70 @@ private:
             if (!reader.finish())
                 reader.error("enabled", "a device is switched off in the configuration, not here");
         } else if (auto point = read_point(reader)) {
-            const auto index = static_cast<std::uint32_t>(keys_.points.size());
-            if (reader.has("compute"))
-                references_.push_back({index, section.line_of("compute"), true, point->compute});
-            if (reader.has("scale_from"))
-                references_.push_back({index, section.line_of("scale_from"), false, point->scale_from});
-            keys_.points.push_back(std::move(*point));
-            written_.emplace_back(reader);
+            add(std::move(*point), reader);
         } else if (!reader.enabled()) {
             switched_off_.emplace(first->first, section);
         }
     }
 
-    /// It can still be a factor, which is then not published.
-    std::optional<profile::Point> switched_off(const std::string& name) {
+    void add(PointKeys point, const SectionReader& reader) {
+        const auto index = static_cast<std::uint32_t>(keys_.points.size());
+        for (const char* key : {"compute", "scale_from"}) {
+            const bool computes = key[0] == 'c';
+            if (reader.has(key)) {
+                references_.push_back({index, reader.section().line_of(key), computes,
+                                       computes ? point.compute : point.scale_from});
+            }
+        }
+        keys_.points.push_back(std::move(point));
+        written_.emplace_back(reader);
+    }
+
+    /// Calls `take` with a point that is switched off, if there is one of that name and it has no error.
+    void revive(const std::string& name, const std::function<void(PointKeys&, const SectionReader&)>& take) {
         const auto found = switched_off_.find(name);
-        if (found == switched_off_.end()) return std::nullopt;
+        if (found == switched_off_.end()) return;
         Section& section = found->second;
         std::erase_if(section.entries, [](const Entry& entry) { return entry.name == "enabled"; });
         const Source source{path_, problems_};
         SectionReader reader(section, source);
-        std::optional<PointKeys> point = read_point(reader);
-        if (!point) return std::nullopt;
-        complete(*point, Written(reader));
-        if (reader.has("compute") || reader.has("scale_from"))
-            point->formula = {std::make_shared<profile::Formula>()};
-        return std::move(*point);
+        if (std::optional<PointKeys> point = read_point(reader)) take(*point, reader);
+    }
+
+    /// A point that is switched off is still polled for a formula that names it.
+    void take_hidden_inputs() {
+        const auto find = [this](std::string_view written) {
+            const std::string name = lower(written);
+            revive(name, [this](PointKeys& point, const SectionReader& reader) {
+                point.hidden = true;
+                point.writable = false;
+                point.verify = profile::Verify::no;
+                add(std::move(point), reader);
+            });
+            switched_off_.erase(name);
+            return lines_.contains(name) ? std::optional(std::uint32_t{0}) : std::nullopt;
+        };
+        for (std::size_t next = 0; next < references_.size() && !switched_off_.empty(); ++next) {
+            try {
+                if (const Reference each = references_[next]; each.computes)
+                    profile::parse_formula(each.text, {find, [](std::string_view) { return std::string(); }});
+            } catch (const BadInput&) {
+                // resolve_references() reports it.
+            }
+        }
+    }
+
+    /// A point that is switched off can still be a factor.
+    std::optional<profile::Point> switched_off(const std::string& name) {
+        std::optional<profile::Point> factor;
+        revive(name, [&](PointKeys& point, const SectionReader& reader) {
+            complete(point, Written(reader));
+            // So that it is seen to refer to others.
+            if (reader.has("compute") || reader.has("scale_from"))
+                point.formula = {std::make_shared<profile::Formula>()};
+            factor = std::move(point);
+        });
+        return factor;
     }
 
     void complete(profile::Point& point, const Written& written) {
@@ -149,7 +192,8 @@ private:
         if (!written.wide) point.wide = keys_.wide && may_be_wide(point);
         for (const TypePattern& each : keys_.unavailable) {
             const std::uint16_t width = width_of(each.type);
-            if (written.unavailable || each.type != point.type || is_bits(point.table)) continue;
+            const profile::Type type = point.bit ? profile::Type::uint16 : point.type;
+            if (written.unavailable || each.type != type || is_bits(point.table)) continue;
             if (width == 0 || width == point.quantity)
                 point.unavailable.push_back(to_pattern(point, each.text, true));
         }

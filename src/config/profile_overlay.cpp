@@ -3,6 +3,7 @@
 #include "base/format.h"
 #include "base/text.h"
 #include "config/ini.h"
+#include "config/profile_values.h"
 #include "points/profile/units.h"
 
 namespace coilgate::config {
@@ -11,7 +12,6 @@ namespace {
 /// The inherited keys that say the same as this one in another way.
 std::string_view rivals_of(std::string_view key) {
     if (key == "reference") return "table address";
-    if (key == "table" || key == "address") return "reference";
     if (key == "order") return "byte_order word_order";
     if (key == "bit") return "bits";
     return key == "bits" ? "bit" : "";
@@ -25,6 +25,20 @@ void spell_out_order(Section& section) {
     if (!profile::is_listed("abcd cdab badc dcba", letters)) return;
     *order = {"byte_order", letters == "badc" || letters == "dcba" ? "little" : "big"};
     section.entries.push_back({"word_order", letters == "cdab" || letters == "dcba" ? "little" : "big"});
+}
+
+/// So that the table or the address can be changed alone.
+void spell_out_reference(Section& section) {
+    const auto reference = std::ranges::find(section.entries, "reference", &Entry::name);
+    if (reference == section.entries.end() || reference->value.empty()) return;
+    profile::Point place;
+    try {
+        parse_reference(reference->value, place);
+    } catch (const BadInput&) {
+        return;  // it is reported when the point is read
+    }
+    *reference = {"table", std::string(table_names.at(static_cast<std::size_t>(place.table) - 1).name)};
+    section.entries.push_back({"address", std::to_string(place.address)});
 }
 
 }  // namespace
@@ -46,19 +60,21 @@ Section Overlay::apply(Section base, std::string_view path) {
     const auto place = places_.find(lower(base.type));
     const Section* own = place != places_.end() ? &sections_[place->second] : nullptr;
     spell_out_order(base);
+    spell_out_reference(base);
     if (base.name.empty()) base.name = fmt::format("{}:{}", path, base.line);
     base.line = own != nullptr ? own->line : extends()->line;
     for (Entry& entry : base.entries) entry.line = base.line;
     if (own == nullptr) return base;
     used_[place->second] = true;
-    std::erase_if(base.entries, [&](const Entry& inherited) {
-        return std::ranges::any_of(own->entries, [&](const Entry& entry) {
-            return entry.name == inherited.name || profile::is_listed(rivals_of(entry.name), inherited.name);
-        });
-    });
+    std::vector<Entry> entries = own->entries;
     // An empty value only takes the inherited one away.
-    std::ranges::copy_if(own->entries, std::back_inserter(base.entries),
-                         [](const Entry& entry) { return !entry.value.empty(); });
+    std::erase_if(entries, [&](const Entry& entry) {
+        const auto is_replaced = [&](const Entry& inherited) {
+            return entry.name == inherited.name || profile::is_listed(rivals_of(entry.name), inherited.name);
+        };
+        return std::erase_if(base.entries, is_replaced) > 0 && entry.value.empty();
+    });
+    base.entries.insert(base.entries.end(), entries.begin(), entries.end());
     return base;
 }
 

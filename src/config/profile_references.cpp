@@ -81,7 +81,6 @@ private:
     }
 
     std::string lack(std::string_view name) const {
-        if (switched_off_(lower(name))) return fmt::format("point {} is switched off", quote(name));
         std::vector<std::string_view> names;
         names.reserve(points_.size());
         for (const profile::Point& point : points_) names.push_back(point.name);

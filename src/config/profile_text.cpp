@@ -1,36 +1,43 @@
 #include "config/profile_text.h"
 
-#include <array>
-
 #include "base/format.h"
+#include "base/inflate.h"
 #include "base/text.h"
 #include "config/file.h"
 
 namespace coilgate::config {
 namespace {
 
-struct Shipped {
-    std::string_view name;
-    std::string_view text;
-};
-
-constexpr std::array shipped{
-#include "shipped_profiles.inc"
-};
-
 constexpr std::size_t deepest_extends = 8;
 
-std::string shipped_text(std::string_view name) {
-    if (name.ends_with(".ini")) name.remove_suffix(4);
-    std::vector<std::string_view> names;
-    for (const Shipped& each : shipped) {
-        if (each.name == lower(name)) return std::string(each.text);
-        names.push_back(each.name);
+}  // namespace
+
+std::vector<ShippedProfile> shipped_profiles() {
+    using namespace std::string_view_literals;
+    const std::string all = inflated(
+#include "shipped_profiles.inc"
+        , Packing::gzip);
+    std::vector<ShippedProfile> profiles;
+    for (const std::string_view each : words(all, "\f")) {
+        const std::size_t end = each.find('\n');
+        profiles.push_back({std::string(each.substr(0, end)), std::string(each.substr(end + 1))});
     }
-    throw BadInput("there is no such file, and no shipped profile of that name" + suggest(name, names));
+    return profiles;
 }
 
-}  // namespace
+std::string shipped_text(std::string_view name, std::string_view complaint) {
+    if (name.ends_with(".ini")) name.remove_suffix(4);
+    std::vector<ShippedProfile> profiles = shipped_profiles();
+    std::vector<std::string_view> names{sunspec_name};
+    for (ShippedProfile& each : profiles) {
+        if (each.name == lower(name)) return std::move(each.text);
+        names.push_back(each.name);
+    }
+    if (lower(name) == sunspec_name)
+        throw BadInput("sunspec is no file: its points come from the device itself");
+    const std::string advice = suggest(name, names);
+    throw BadInput(std::string(complaint) + (advice.empty() ? "; 'coilgate profiles' lists them" : advice));
+}
 
 std::string find_profile_file(const std::string& name, const std::string& base_file,
                               const std::string& folder) {
@@ -45,7 +52,9 @@ std::string find_profile_file(const std::string& name, const std::string& base_f
 }
 
 ProfileText open_profile(const std::string& name, const std::string& path, const std::string& folder) {
-    if (path.empty()) return {shipped_text(name), name};
+    if (path.empty() && lower(name) == sunspec_name) return {.path = name, .is_sunspec = true};
+    if (path.empty())
+        return {shipped_text(name, "there is no such file, and no shipped profile of that name"), name};
     return {normalise_text(read_file(path)), path, folder, true};
 }
 
@@ -58,6 +67,8 @@ ProfileText open_base(const std::string& name, const ProfileText& child) {
         if (name.find('/') == std::string::npos && real_path(path) == real_path(child.path)) path.clear();
     }
     ProfileText base = open_profile(name, path, child.folder);
+    if (base.is_sunspec)
+        throw BadInput("its points come from the device; give the unit a second device for further ones");
     base.extended_by = &child;
     std::size_t depth = 0;
     for (const ProfileText* each = &child; each != nullptr; each = each->extended_by) {

@@ -2,8 +2,20 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 namespace coilgate::config {
+
+inline constexpr std::string_view sunspec_name = "sunspec";
+
+struct ShippedProfile {
+    std::string name;
+    std::string text;
+};
+
+std::vector<ShippedProfile> shipped_profiles();
+/// Throws BadInput, with the complaint and a suggestion, if there is none of that name.
+std::string shipped_text(std::string_view name, std::string_view complaint);
 
 /// A profile's text, and where to look for the one that it extends.
 struct ProfileText {
@@ -11,6 +23,7 @@ struct ProfileText {
     std::string path;  ///< or the name of a shipped one
     std::string folder;
     bool is_file = false;
+    bool is_sunspec = false;
     const ProfileText* extended_by = nullptr;
 };
 

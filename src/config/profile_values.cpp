@@ -117,7 +117,8 @@ std::vector<profile::State> parse_states(std::string_view text, const profile::P
         if (trim(item).empty()) continue;
         const auto parts = split(item, ':');
         if (parts.size() != 2 || trim(parts[1]).empty() || item.find(';') != std::string_view::npos)
-            throw BadInput(quote(trim(item)) + " is not one state; write them as 0:off, 1:on");
+            throw BadInput(quote(trim(item)) +
+                           " is not one state; write them as 0:off, 1:on, with no ':' or ';' in a name");
         const auto [place, is_new] = places.emplace(trim(parts[1]), states.size());
         if (is_new) states.push_back({std::string(place->first)});
         profile::State& state = states[place->second];

@@ -70,10 +70,16 @@ std::string plan_json(const config::Config& config, const std::vector<PlannedRea
 }
 
 std::string plan_text(const config::Config& config, const std::vector<PlannedRead>& reads) {
-    if (reads.empty()) return "No point is polled.\n";
+    std::string notes;
+    for (const config::Device& device : config.devices) {
+        if (device.profile->is_sunspec)
+            notes += fmt::format(
+                "Device {} finds its SunSpec points when it runs; the Points page has their reads.\n",
+                device.name);
+    }
+    if (reads.empty()) return notes.empty() ? "No point is polled.\n" : notes;
     constexpr std::array<std::string_view, 4> tables{"coil", "discrete", "holding", "input"};
     std::string text = "UNIT  TABLE     ADDRESS  COUNT  EVERY MS  POINTS\n";
-    std::string notes;
     std::size_t points = 0;
     std::size_t requests = reads.size();
     const config::Unit* noted = nullptr;

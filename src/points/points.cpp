@@ -1,84 +1,91 @@
 #include "points/points.h"
 
-#include <array>
-
-#include "base/text.h"
+#include "points/profile/sunspec.h"
 
 namespace coilgate::points {
 namespace {
 
-std::string point_json(const Device& device, std::size_t index, long long updated) {
-    const profile::Point& point = device.point(index);
-    const PointState& state = device.states[index];
-    constexpr std::array<std::string_view, 8> kinds{"number", "boolean", "state", "time",
-                                                    "text",   "hex",     "array", "scripted"};
-    const auto bound = [](const std::optional<profile::Decimal>& each) {
-        return each ? json_string(each->to_string()) : "null";
-    };
-    std::string states;
-    const profile::State* other = nullptr;
-    for (const profile::State& each : point.states) {
-        states += (states.empty() ? "" : ",") + json_string(each.name);
-        if (each.numbers.empty()) other = &each;
-    }
-    std::string text = fmt::format(
-        R"({{"name":{},"value":{},"quality":"{}","detail":{},"updated_ms":{},"kind":"{}","unit":{},"writable":{},"poll":{},)"
-        R"("min":{},"max":{},"states":[{}],)",
-        json_string(point.name), state.value ? json_string(state.value->text) : "null",
-        name_of(device.quality(index)), json_string(device.detail(index)),
-        state.raw.empty() && !state.value ? 0 : updated, kinds.at(static_cast<std::size_t>(kind_of(point))),
-        json_string(point.unit), point.writable, point.poll, bound(point.min), bound(point.max), states);
-    // Only where they are given, since a list of 10,000 points is long already.
-    if (!point.label.empty()) text += fmt::format(R"("label":{},)", json_string(point.label));
-    if (point.precision) text += fmt::format(R"("precision":{},)", *point.precision);
-    if (other != nullptr) text += fmt::format(R"("other_state":{},)", json_string(other->name));
-    if (point.second_address) text += fmt::format(R"("second_address":{},)", *point.second_address);
-    if (point.factor) text += fmt::format(R"("scale_from":{},)", json_string(point.factor->name));
-    if (point.bits) {
-        text +=
-            fmt::format(R"("bits":"{}-{}",)", point.bits->lowest, point.bits->lowest + point.bits->width - 1);
-    }
-    if (point.formula) {
-        return text + fmt::format(R"("compute":{},"function":null,"address":null,"quantity":0}})",
-                                  json_string(point.formula->text));
-    }
-    return text + fmt::format(R"("function":{},"address":{},"quantity":{}}})",
-                              static_cast<unsigned>(point.table), point.address, point.extent());
-}
+/// For a SunSpec device's maker, model and serial number.
+constexpr Duration description_interval = 60s;
+
+bool speaks_sunspec(const config::Device& device) { return device.profile->is_sunspec; }
 
 }  // namespace
 
 void Points::configure(const config::Config& config) {
+    std::erase_if(surveys_, [&](const auto& entry) {
+        const auto device = std::ranges::find(config.devices, entry.first, &config::Device::name);
+        return device == config.devices.end() || !speaks_sunspec(*device) ||
+               Chain::place_of(config, device->unit) != entry.second.chain().place();
+    });
+    store_.remove_observer(*this);
+    written_.reset();
+    found_.reset();
+    if (std::ranges::none_of(config.devices, speaks_sunspec)) {
+        survey_timer_.stop();
+        return put_in_force(config);
+    }
+    written_ = std::make_unique<config::Config>(config);
+    add_found_points();
+    store_.add_observer(*this);
+    for (const DevicePtr& device : store_.devices()) {
+        if (!speaks_sunspec(device->settings)) continue;
+        surveys_.try_emplace(device->settings.name, clock_, router_, device->settings.name, device->chain,
+                             [this] { survey_timer_.soon(); });
+    }
+}
+
+void Points::put_in_force(const config::Config& config) {
     if (store_.configure(config)) poller_.emplace(clock_, router_, store_, report::plan_reads(config));
     writer_.configure(config);
 }
 
-std::string Points::to_json(const config::Config& config,
-                            std::chrono::system_clock::time_point wall_time) const {
-    const TimePoint now = clock_.now();
-    const auto stamp = [&](TimePoint time) {
-        return milliseconds(wall_time.time_since_epoch() - (now - time));
-    };
-    std::string text = fmt::format(R"({{"now_ms":{},"devices":[)", stamp(now));
-    for (const DevicePtr& device : store_.devices()) {
-        const profile::Profile& profile = *device->settings.profile;
-        const Source& source = device->chain->source();
-        const std::optional<bool> online = device->online();
-        if (text.back() != '[') text += ',';
-        text += fmt::format(
-            R"({{"name":{},"unit":{},"source":{},"peer_source":{},"model":{},"manufacturer":{},"online":{},"update_delay_ms":{},"fail_rate":{:.3g},"points":[)",
-            json_string(device->settings.name), number(device->settings.unit), number(source.logical),
-            source.beyond ? std::to_string(number(*source.beyond)) : "null", json_string(profile.name),
-            json_string(profile.manufacturer), online ? fmt::format("{}", *online) : "null",
-            milliseconds(device->update_delay()), device->fail_rate());
-        for (std::size_t index = 0; index < device->states.size(); ++index) {
-            text += (index > 0 ? "," : "") + point_json(*device, index, stamp(device->states[index].updated));
-        }
-        text += "]}";
+void Points::add_found_points() {
+    found_ = std::make_unique<config::Config>(*written_);
+    for (config::Device& device : found_->devices) {
+        const auto survey = surveys_.find(device.name);
+        if (survey == surveys_.end()) continue;
+        const Survey::Map& map = survey->second.map();
+        auto found = std::make_shared<profile::Profile>(*device.profile);
+        found->points = profile::sunspec::points_of(map.models, device.writable,
+                                                    std::max(device.interval, description_interval));
+        if (found->name.empty()) found->name = map.name;
+        if (found->manufacturer.empty()) found->manufacturer = map.manufacturer;
+        device.profile = std::move(found);
     }
-    text += R"(],"plan":)" +
-            plan_json(config, poller_ ? poller_->reads() : std::vector<report::PlannedRead>()) + "}\n";
-    return text;
+    put_in_force(*found_);
+}
+
+void Points::take_surveys() {
+    add_found_points();
+    if (follow_) follow_();
+}
+
+void Points::stop_polling() {
+    store_.remove_observer(*this);
+    surveys_.clear();
+    survey_timer_.stop();
+    poller_.reset();
+}
+
+void Points::polled(const Device& device) {
+    const auto survey = surveys_.find(device.settings.name);
+    for (std::size_t index = 0; survey != surveys_.end() && index < device.states.size(); ++index) {
+        const bool is_current = device.quality(index) == Quality::unavailable;
+        if (is_current && has_moved(device.point(index), device.states[index].raw))
+            return survey->second.point_moved(true);
+    }
+}
+
+void Points::point_changed(const Device& device, std::size_t index) {
+    const auto survey = surveys_.find(device.settings.name);
+    if (survey != surveys_.end() && device.quality(index) == Quality::refused)
+        survey->second.point_moved(false);
+}
+
+void Points::device_changed(const Device& device) {
+    if (const auto survey = surveys_.find(device.settings.name); survey != surveys_.end())
+        survey->second.device_changed();
 }
 
 }  // namespace coilgate::points

@@ -169,7 +169,6 @@ void Poller::fall_due(Lane& lane, Read& read) {
         each.has_company = all.size() > 1;
         each.timer.stop();
         each.due = due;
-        each.input_written = false;
         lane.due.push_back(&each);
     }
     go_on(lane);
@@ -190,8 +189,23 @@ void Poller::schedule(Lane& lane, Read& read) {
             std::max(std::min(each.due + interval, std::exchange(each.retry_at, TimePoint::max())), now);
         each.timer.start_at(each.due);
     }
-    if (!read.feeds) return;
-    for (Device* device : lane.devices) store_.compute(*device);
+    if (read.feeds) compute(lane, read);
+}
+
+void Poller::compute(Lane& lane, const Read& ended) {
+    for (Device* device : lane.devices) {
+        if (device->settings.profile->computed.empty()) continue;
+        std::vector<Input> inputs(device->states.size());
+        for (const Read& read : lane.reads) {
+            for (std::size_t member = 0; read.feeds && member < read.plan.points.size(); ++member) {
+                const report::PointRef ref = read.plan.points[member];
+                if (store_.devices()[ref.device].get() == device)
+                    inputs[ref.point] = {read.is_tied_to(ended),
+                                         read.input_written && !read.is_tied_to(ended), read.plan.interval};
+            }
+        }
+        store_.compute(*device, std::move(inputs));
+    }
 }
 
 void Poller::go_on(Lane& lane) {
@@ -203,6 +217,7 @@ void Poller::go_on(Lane& lane) {
             if (lane.due.empty() || !lane.due.front()->is_tied_to(read)) schedule(lane, read);
             continue;
         }
+        if (read.next_part == 0) read.input_written = false;
         const Part& part = read.parts[read.next_part];
         if (part.refused && now < *part.refused + refused_interval && !outdated(read, part)) {
             ++read.next_part;

@@ -110,6 +110,7 @@ private:
     void go_on(Lane& lane);
     void ask(Lane& lane, const Stamp& asked, TimePoint began);
     void schedule(Lane& lane, Read& read);
+    void compute(Lane& lane, const Read& ended);
     void finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began, const router::Result& result);
     void land(Lane& lane);
     void split(Read& read);

@@ -28,17 +28,24 @@ std::shared_ptr<Chain> chain_for(const config::Config& config, modbus::UnitId un
     return std::make_shared<Chain>(config, unit);
 }
 
+bool counts_the_same(const profile::Point& one, const profile::Point& other) {
+    const auto essence = [](const profile::Point& point) {
+        return std::tuple(point.table, point.address, point.type, point.bits, point.scale, point.offset,
+                          point.negate, point.byte_order, point.word_order, std::string_view(point.decode),
+                          point.formula ? std::string_view(point.formula->text) : std::string_view());
+    };
+    return essence(one) == essence(other);
+}
+
 /// A reload at dawn must not let an inverter's waking 0 through.
-void keep_counts(const Device& old, const profile::Profile& profile, std::vector<PointState>& states) {
+void keep_counts(const Device& old, Device& device) {
     for (std::size_t index = 0; index < old.states.size(); ++index) {
         if (!old.states[index].count) continue;
         const profile::Point& point = old.point(index);
-        const auto same = index < states.size() && profile.points[index] == point
-                              ? profile.points.begin() + static_cast<std::ptrdiff_t>(index)
-                              : std::ranges::find(profile.points, point);
-        if (same == profile.points.end()) continue;
-        states[static_cast<std::size_t>(same - profile.points.begin())].count =
-            std::make_unique<Count>(*old.states[index].count);
+        const bool stays = index < device.states.size() && device.point(index).name == point.name;
+        const auto same = stays ? index : device.find(point.name);
+        if (same && device.point(*same).counter && counts_the_same(point, device.point(*same)))
+            device.states[*same].count = std::make_unique<Count>(*old.states[index].count);
     }
 }
 
@@ -120,7 +127,8 @@ bool Store::configure(const config::Config& config) {
         if (!device || !is_same(*device, settings, *chain)) {
             const DevicePtr old = std::exchange(device, std::make_shared<Device>());
             device->states.resize(settings.profile->points.size());
-            if (old && old->chain == chain) keep_counts(*old, *settings.profile, device->states);
+            device->settings = settings;
+            if (old && old->chain == chain) keep_counts(*old, *device);
             device->chain = std::move(chain);
             known.push_back(device);
         }
@@ -164,7 +172,8 @@ void Store::read(Device& device, std::size_t index, const Stamp& stamp, std::spa
                           state.outcome == Quality::unavailable);
     if (!decoded) {
         state.raw.assign(raw.begin(), raw.end());
-        take_value(device, index, [&] { return profile::decode(point, raw); });
+        take_value(device, index, chain.in_use().unit.min_request_interval,
+                   [&] { return profile::decode(point, raw); });
     }
     if (state.outcome == Quality::good || !state.value) state.updated = clock_.now();
     announce(device, index, before, !decoded && state.outcome == Quality::good);

@@ -3,6 +3,7 @@
 
 #include <bitset>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -32,8 +33,8 @@ struct Mismatch {
 
 /// Of a `counter`.
 struct Count {
-    profile::Exact reached;
-    unsigned falls = 0;  ///< polls in a row below that
+    std::map<modbus::UnitId, profile::Exact> reached;  ///< a stand-in has a count of its own
+    unsigned falls = 0;                                ///< polls in a row below that
     TimePoint last_fall;
 };
 
@@ -55,6 +56,8 @@ struct Device {
     std::optional<std::size_t> find(std::string_view name) const;
 
     std::optional<bool> online() const { return chain->online(); }
+    /// It speaks SunSpec, and its models have yet to be found.
+    bool awaits_points() const { return states.empty(); }
     bool on_stand_in() const { return chain->source() != Source{settings.unit}; }
     /// The outcome of the point's last read, for as long as the device and its source are as they were then.
     Quality quality(std::size_t index) const;
@@ -79,6 +82,13 @@ struct Device {
 };
 
 using DevicePtr = std::shared_ptr<Device>;
+
+/// How a point stands as the input of a formula.
+struct Input {
+    bool polled = false;   ///< just now
+    bool awaited = false;  ///< it or a neighbour was written, and the poll after that has yet to come
+    Duration interval{};
+};
 
 class Observer {
 public:
@@ -115,8 +125,8 @@ public:
     void read(Device& device, std::size_t index, const Stamp& stamp, std::span<const std::uint16_t> raw);
     /// The same, without a value.
     void fail(Device& device, std::size_t index, const Stamp& stamp, Quality quality, Reason detail);
-    /// The inputs of the device's computed points have all been polled.
-    void compute(Device& device);
+    /// Some inputs of the device's computed points have been polled. `inputs` has an entry for each point.
+    void compute(Device& device, std::vector<Input> inputs);
     /// Somebody may have written to the point.
     void outdate(Device& device, std::size_t index);
     /// With null, the point need not hold any particular value.
@@ -131,9 +141,11 @@ public:
     void switch_to(Chain& chain, const Source& source);
 
 private:
-    /// Sets the point's outcome, and its value if `decode` gives one that counts.
-    void take_value(Device& device, std::size_t index, const std::function<profile::Value()>& decode);
-    void check_count(Device& device, std::size_t index, const profile::Value& value);
+    /// Sets the point's outcome, and its value if `decode` gives one that counts. Within `rest` of each
+    /// other, two values may come from the same read.
+    void take_value(Device& device, std::size_t index, Duration rest,
+                    const std::function<profile::Value()>& decode);
+    void check_count(Device& device, std::size_t index, Duration rest, const profile::Value& value);
     void withdraw_computed(Device& device);
     void announce(Device& device, std::size_t index, Quality before, bool value_changed = false);
     void announce(const Chain& chain);

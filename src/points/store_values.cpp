@@ -38,13 +38,14 @@ void take_quality_of(Device& device, std::size_t index, std::uint32_t input) {
 
 }  // namespace
 
-void Store::take_value(Device& device, std::size_t index, const std::function<profile::Value()>& decode) {
+void Store::take_value(Device& device, std::size_t index, Duration rest,
+                       const std::function<profile::Value()>& decode) {
     PointState& state = device.states[index];
     bool decoded = false;
     try {
         profile::Value value = decode();
         decoded = true;
-        if (device.point(index).counter) check_count(device, index, value);
+        if (device.point(index).counter) check_count(device, index, rest, value);
         state.value = std::move(value);
         state.outcome = Quality::good;
         state.detail.reset();
@@ -57,44 +58,55 @@ void Store::take_value(Device& device, std::size_t index, const std::function<pr
 }
 
 /// Throws BadInput for a fall that has not lasted.
-void Store::check_count(Device& device, std::size_t index, const profile::Value& value) {
+void Store::check_count(Device& device, std::size_t index, Duration rest, const profile::Value& value) {
     const profile::Point& point = device.point(index);
     std::unique_ptr<Count>& count = device.states[index].count;
     const Exact number = number_in(point, value);
-    if (!count) count = std::make_unique<Count>(Count{number});
-    if (number < count->reached) {
-        // Polls that come sooner are answered from the cache, and say nothing new.
-        if (count->falls == 0 ||
-            clock_.now() >= count->last_fall + device.chain->in_use().unit.min_request_interval) {
+    if (!count) count = std::make_unique<Count>();
+    Exact& reached = count->reached.try_emplace(device.chain->source().logical, number).first->second;
+    if (number < reached) {
+        // A little less, since polls do not end on the beat.
+        if (count->falls == 0 || clock_.now() >= count->last_fall + rest * 9 / 10) {
             ++count->falls;
             count->last_fall = clock_.now();
         }
         if (count->falls < point.counter_polls) {
             throw BadInput(fmt::format("the counter has fallen from {} to {}; after {} polls that is a reset",
-                                       count->reached.to_string(), value.text, point.counter_polls));
+                                       reached.to_string(), value.text, point.counter_polls));
         }
     }
-    *count = {number};
+    reached = number;
+    count->falls = 0;
 }
 
-void Store::compute(Device& device) {
+void Store::compute(Device& device, std::vector<Input> inputs) {
     for (const std::uint32_t index : device.settings.profile->computed) {
         const profile::Point& point = device.point(index);
+        Input& own = inputs[index] = {.interval = device.chain->in_use().unit.min_request_interval};
+        Moment asked = 0;
+        for (const std::uint32_t each : point.formula->inputs) {
+            own = {own.polled || inputs[each].polled, own.awaited || inputs[each].awaited,
+                   std::max(own.interval, inputs[each].interval)};
+            asked = std::max(asked, device.states[each].asked);
+        }
+        if (!own.polled || own.awaited) continue;
+
         PointState& state = device.states[index];
         const Quality before = device.quality(index);
         const std::optional<profile::Value> shown = state.value;
         const auto worst = worst_input(device, *point.formula);
-        if (!worst || has_value(device.quality(*worst))) {
+        const bool has_values = !worst || has_value(device.quality(*worst));
+        if (has_values) {
             if (state.count && state.asked < device.chain->since()) state.count->falls = 0;
+            state.asked = std::max(state.asked, asked);
             const auto input = [&](std::uint32_t each) {
-                state.asked = std::max(state.asked, device.states[each].asked);
                 return number_in(device.point(each), device.states[each].value.value_or(profile::Value()));
             };
-            take_value(device, index, [&] { return decode(point, evaluate(*point.formula, input)); });
+            take_value(device, index, own.interval,
+                       [&] { return decode(point, evaluate(*point.formula, input)); });
             if (state.outcome == Quality::good) state.updated = clock_.now();
         }
-        if (worst && (!has_value(device.quality(*worst)) || state.outcome == Quality::good))
-            take_quality_of(device, index, *worst);
+        if (worst && (!has_values || state.outcome == Quality::good)) take_quality_of(device, index, *worst);
         announce(device, index, before, state.value && (!shown || shown->text != state.value->text));
     }
 }

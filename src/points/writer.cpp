@@ -204,7 +204,7 @@ void Writer::start(Lane& lane) {
 void Writer::read_first(Lane& lane) {
     const Task& task = lane.tasks.front();
     const profile::Point& point = task.point();
-    const bool factor_alone = task.done && !is_partial(point);
+    const bool factor_alone = task.done && !is_partial(point) && !point.anchor;
     const Stamp stamp = task.device->chain->stamp();
     const auto then = [this, &lane, &task, &point, factor_alone, stamp](const Result& result,
                                                                         const Gathering::Found& found) {

@@ -6,6 +6,7 @@
 #include "config/load.h"
 #include "config/profile_file.h"
 #include "points/profile/layout.h"
+#include "points/profile/sunspec.h"
 
 namespace coilgate::tools {
 namespace {
@@ -15,8 +16,21 @@ using profile::Point;
 constexpr Duration drift_interval = std::chrono::seconds(1);
 constexpr int drift_parts = 40;  // of 10,000, either way
 
+/// A three-phase inverter with its controls and two strings.
+constexpr auto played_models = std::to_array<profile::Anchor>({{40002, {1, 66}},
+                                                               {40070, {103, 50}},
+                                                               {40122, {123, 24}},
+                                                               {40148, {160, 48}},
+                                                               {40198, {profile::sunspec::end_model, 0}}});
+
 std::shared_ptr<const profile::Profile> load(const std::string& name) {
     const config::LoadedProfile loaded = config::load_profile(name);
+    if (loaded.profile && loaded.profile->is_sunspec) {
+        auto played = std::make_shared<profile::Profile>();
+        played->is_sunspec = true;
+        played->points = profile::sunspec::points_of(played_models, true, {});
+        return played;
+    }
     if (loaded.profile) return loaded.profile;
     std::string message;
     for (const config::Problem& problem : loaded.problems) {
@@ -37,6 +51,15 @@ PlayedProfile::PlayedProfile(const std::string& name, Devices& devices, const Ra
                 throw BadInput(
                     fmt::format("point {} runs past the last address, {}", quote(point.name), size - 1));
             }
+        }
+    }
+    if (profile_->is_sunspec) {
+        if (size < played_models.back().address + 2U)
+            throw BadInput("SunSpec's models run past the last address");
+        for (const modbus::UnitId unit : units_) {
+            devices_.set(unit, Table::holding, profile::sunspec::marker_places[0], profile::sunspec::marker);
+            for (const profile::Anchor& model : played_models)
+                devices_.set(unit, Table::holding, model.address, model.words);
         }
     }
     std::set<std::string_view> factors;
@@ -104,6 +127,10 @@ void PlayedProfile::set(std::string_view setting) {
     const std::string_view name = setting.substr(0, equals);
     std::vector<std::string_view> names;
     for (const Point& point : profile_->points) {
+        if (point.factor && point.factor->name == name)
+            return set_factor(*point.factor, setting.substr(equals + 1));
+    }
+    for (const Point& point : profile_->points) {
         if (point.name == name) {
             if (point.formula)
                 throw BadInput(quote(name) + " is computed; set the points that it comes from");
@@ -114,6 +141,23 @@ void PlayedProfile::set(std::string_view setting) {
         names.emplace_back(point.name);
     }
     throw BadInput("the profile has no point " + quote(name) + suggest(name, names));
+}
+
+/// The points that it scales keep their values, if they can.
+void PlayedProfile::set_factor(const Point& factor, std::string_view text) {
+    for (const modbus::UnitId unit : units_) {
+        std::vector<std::pair<const Point*, std::string>> values;
+        for (const Point& point : profile_->points) {
+            try {
+                if (point.factor.get() == &factor)
+                    values.emplace_back(&point, decode(point, held(point, unit)).text);
+            } catch (const BadInput&) {
+                // It has no value to keep.
+            }
+        }
+        store(factor, unit, text);
+        for (const auto& [point, value] : values) try_store(*point, unit, {value});
+    }
 }
 
 void PlayedProfile::drift() {

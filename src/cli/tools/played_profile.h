@@ -29,6 +29,7 @@ private:
         std::vector<std::uint16_t> last;
     };
 
+    void set_factor(const profile::Point& factor, std::string_view text);
     void fill(const profile::Point& point);
     profile::Registers held(const profile::Point& point, modbus::UnitId unit) const;
     void store(const profile::Point& point, modbus::UnitId unit, profile::RegisterView raw);

@@ -42,7 +42,8 @@ void update_silence(Node& node) {
     const points::Device& source = *node.device().source;
     // Without polls only a write can show that it is there, and a silent device would never get one.
     node.silent =
-        source.chain->polled() && (source.online() != true || (node.silent && !is_all_read(source)));
+        source.awaits_points() ||
+        (source.chain->polled() && (source.online() != true || (node.silent && !is_all_read(source))));
 }
 
 }  // namespace

@@ -24,6 +24,10 @@ void Door::follow_interface() {
 
 bool Door::busy() const { return server_ && server_->busy(); }
 
+void Door::follow_store() {
+    if (server_) server_->configure(settings_);
+}
+
 std::function<void()> Door::prepare(const config::Config& config) {
     const std::shared_ptr<Socket> socket = config.bacnet ? socket_for(*config.bacnet) : nullptr;
     return [this, socket, settings = config.bacnet] {

@@ -21,6 +21,8 @@ public:
     std::function<void()> prepare(const config::Config& config);
     /// Binds anew if its interface has been made anew. Logs a failure, and tries again at the next call.
     void follow_interface();
+    /// The store has other devices.
+    void follow_store();
     /// Whether a write has yet to be answered.
     bool busy() const;
 

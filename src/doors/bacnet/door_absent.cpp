@@ -10,6 +10,7 @@ Door::Door(io::Loop& loop, points::Points& points) : loop_(loop), points_(points
 }
 
 void Door::follow_interface() {}
+void Door::follow_store() {}
 
 bool Door::busy() const { return server_ != nullptr; }
 

@@ -73,16 +73,27 @@ void Inventory::configure(const std::string& prefix, const std::vector<DevicePtr
     if (discovery && discovery_root != usual_discovery_root)
         heading += " @" + to_hex(std::vector<std::uint8_t>(discovery_root.begin(), discovery_root.end()));
     std::vector<Page> pages;
+    std::set<std::string, std::less<>> awaited;
     for (const DevicePtr& device : devices) {
+        if (device->awaits_points()) {
+            awaited.insert(device->settings.name);
+            continue;
+        }
         const Page blank{device->settings.name, heading};
         pages.push_back(blank);
         for (const profile::Point& point : device->settings.profile->points) {
+            if (point.hidden) continue;
             if (pages.back().text.size() >= page_size && pages.back() != blank) pages.push_back(blank);
             pages.back().text += fmt::format(" {}:{}:{}", point.name, has_value_topics(point) ? "v" : "",
                                              discovery ? profile::home_assistant::component_of(point) : "");
         }
     }
-    if (prefix == prefix_ && pages == pages_) return;
+    if (prefix == prefix_ && pages == pages_ && awaited == awaited_) return;
+    // Its old pages were passed over. Subscribing anew brings them again.
+    const bool has_found =
+        std::ranges::any_of(awaited_, [&](const std::string& name) { return !awaited.contains(name); });
+    awaited_ = std::move(awaited);
+    if (has_found) to_withdraw_.clear();
 
     // Without a broker nothing can be cleared, and a router that is switched off keeps its entities.
     if (prefix.empty()) published_.clear();
@@ -108,7 +119,9 @@ void Inventory::configure(const std::string& prefix, const std::vector<DevicePtr
                    [this](const std::string& topic) { to_clear_.erase(topic); });
     }
     tries_ = 0;
-    if (announced_ && client_.usable() && client_.online()) start();
+    if (!announced_ || !client_.usable() || !client_.online()) return;
+    if (has_found) listening_ = false;
+    start();
 }
 
 void Inventory::connected() {
@@ -142,6 +155,8 @@ void Inventory::start() {
 
 std::optional<mqtt::Outgoing> Inventory::next() {
     if (!to_clear_.empty()) return mqtt::Outgoing{take_first(to_clear_), "", true};
+    if (!to_withdraw_.empty())
+        return mqtt::Outgoing{take_first(to_withdraw_), std::string(name_of(Quality::unknown)), true};
     if (!announced_ || !listening_) return std::nullopt;
     if (next_page_ < pages_.size()) {
         const Page& page = pages_[next_page_++];
@@ -173,6 +188,14 @@ bool Inventory::received(const mqtt::Incoming& message) {
         if (unheard_.empty()) tries_ = 0;
         if (!message.retained || published_.contains(topic) || old_pages_.contains(topic)) return true;
         if (found_bytes_ > most_found_bytes) return true;
+        if (awaited_.contains(levels[0])) {
+            found_bytes_ += message.payload.size();
+            for_topics(prefix_, std::string(levels[0]), message.payload, [this](std::string each) {
+                if (each.ends_with("/quality")) to_withdraw_.insert(std::move(each));
+            });
+            client_.wake();
+            return true;
+        }
         if (found == found_.end()) {
             // Another gateway may have the device now, or as well. Its pages come before the mark does.
             found = found_.try_emplace(std::string(levels[0])).first;

@@ -18,7 +18,7 @@ namespace coilgate::points {
 
 /// Whether the point has topics for its value and its quality.
 inline bool has_value_topics(const profile::Point& point) {
-    return point.poll || point.verify != profile::Verify::no;
+    return !point.hidden && (point.poll || point.verify != profile::Verify::no);
 }
 
 class Inventory : Pinned {
@@ -73,6 +73,8 @@ private:
     mqtt::Client& client_;
     std::string prefix_;
     std::vector<Page> pages_;
+    /// Devices whose points are not known yet. What an earlier run has left of them stays, but has no value.
+    std::set<std::string, std::less<>> awaited_;
     std::string owner_;
 
     bool announced_ = false;
@@ -86,6 +88,7 @@ private:
     std::map<std::string, Found, std::less<>> found_;
     std::size_t found_bytes_ = 0;
     std::set<std::string> to_clear_;
+    std::set<std::string> to_withdraw_;  // qualities
     std::set<std::string>
         old_pages_;  // cleared last, so that a clean-up which is cut short is taken up again
 };

@@ -37,11 +37,13 @@ Topics::~Topics() {
 }
 
 void Topics::configure(const std::optional<config::Mqtt>& settings) {
-    const std::string prefix = settings ? settings->topic_prefix : "";
-    const std::string discovery_root =
-        settings && settings->ha_discovery ? settings->ha_discovery_prefix : "";
+    put_in_force(settings ? settings->topic_prefix : "",
+                 settings && settings->ha_discovery ? settings->ha_discovery_prefix : "");
+}
+
+void Topics::put_in_force(const std::string& prefix, const std::string& discovery_root) {
     const bool same_places = prefix == prefix_ && discovery_root == discovery_root_;
-    const auto& devices = settings ? store_.devices() : std::vector<DevicePtr>();
+    const auto& devices = !prefix.empty() ? store_.devices() : std::vector<DevicePtr>();
     const auto kept = [&](const auto& entry) {
         return same_places && std::ranges::find(devices, entry.second.device) != devices.end();
     };
@@ -96,7 +98,10 @@ void Topics::listen_for_birth() {
 bool Topics::received_birth(const mqtt::Incoming& message) {
     if (!birth_topics_.contains(message.topic)) return false;
     if (message.retained || message.payload != "online") return true;
-    for (auto& [name, entry] : entries_) entry.undiscovered = entry.points.size();
+    for (auto& [name, entry] : entries_) {
+        entry.undiscovered = entry.points.size();
+        for (Published& point : entry.points) point.discovered = false;
+    }
     client_.wake();
     return true;
 }
@@ -155,14 +160,21 @@ std::optional<Outgoing> Topics::next() {
 std::optional<Outgoing> Topics::next_discovery() {
     if (discovery_root_.empty()) return std::nullopt;
     for (auto& [name, entry] : entries_) {
-        if (entry.undiscovered == 0) continue;
-        --entry.undiscovered;
-        const profile::Point& point = entry.device->point(entry.next_discovery);
-        entry.next_discovery = (entry.next_discovery + 1) % entry.points.size();
-        return Outgoing{discovery_topic(discovery_root_, prefix_, name, point.name,
-                                        profile::home_assistant::component_of(point)),
-                        discovery_payload(prefix_, client_.status_topic(), entry.device->settings, point),
-                        true};
+        const Device& device = *entry.device;
+        while (entry.undiscovered > 0) {
+            --entry.undiscovered;
+            const std::size_t index =
+                std::exchange(entry.next_discovery, (entry.next_discovery + 1) % entry.points.size());
+            const profile::Point& point = device.point(index);
+            // Most SunSpec devices implement only some points of a model, and those are the ones that get a
+            // value.
+            if (point.hidden || (device.settings.profile->is_sunspec && !device.states[index].value) ||
+                std::exchange(entry.points[index].discovered, true))
+                continue;
+            return Outgoing{discovery_topic(discovery_root_, prefix_, name, point.name,
+                                            profile::home_assistant::component_of(point)),
+                            discovery_payload(prefix_, client_.status_topic(), device.settings, point), true};
+        }
     }
     return std::nullopt;
 }
@@ -212,7 +224,7 @@ std::optional<Outgoing> Topics::next_about_device(Entry& entry) {
     if (std::exchange(entry.source_due, false))
         return Outgoing{base(device) + "/source", std::to_string(number(device.chain->source().logical)),
                         true};
-    const std::optional<bool> online = device.online();
+    const std::optional<bool> online = device.awaits_points() ? false : device.online();
     // A first poll settles it in a moment. Without polls, what an earlier run has said could stay for ever.
     if (!online && !device.chain->polled() && std::exchange(entry.availability_unknown, false))
         return Outgoing{base(device) + "/availability", "", true};
@@ -237,6 +249,7 @@ std::optional<Outgoing> Topics::next_of(Entry& entry, std::size_t index) {
     if (shown.quality != quality) message = quality_message(entry, index, quality);
     if (!has_value(quality) || !value || !is_news(point, *value, shown.value)) return message;
     shown.value = value;
+    if (!shown.discovered) entry.undiscovered = entry.points.size();
     entry.follow_up = std::move(message);
     return Outgoing{fmt::format("{}/points/{}", base(device), point.name), value->text, true};
 }

@@ -17,11 +17,14 @@ public:
 
     /// After the store. Clears the retained topics that are no longer wanted.
     void configure(const std::optional<config::Mqtt>& settings);
+    /// The store has other devices.
+    void follow_store() { put_in_force(std::string(prefix_), std::string(discovery_root_)); }
 
 private:
     struct Published {
         std::optional<Quality> quality;  ///< nothing if the broker may have any
         bool queued = false;
+        bool discovered = false;  ///< Home Assistant has been told of it
         std::optional<profile::Value> value;
     };
 
@@ -34,7 +37,7 @@ private:
         std::size_t withdrawn = 0;                ///< points, since the source has changed
         std::size_t unrenewed = 0;  ///< the first of `changed`, which this connection has yet to publish
         std::size_t pressing = 0;   ///< the first of `changed`, which a change of the device has left wrong
-        std::size_t undiscovered = 0;  ///< points that Home Assistant has yet to be told of
+        std::size_t undiscovered = 0;  ///< points from the next on, of which some may not be
         std::size_t next_discovery = 0;
         std::optional<bool> online;  ///< as published
         bool source_due = false;
@@ -52,6 +55,7 @@ private:
     void device_changed(const Device& device) override;
     void health_due() override;
 
+    void put_in_force(const std::string& prefix, const std::string& discovery_root);
     void listen_for_birth();
     bool received_birth(const mqtt::Incoming& message);
     const Entry* owner(std::string_view topic) const;

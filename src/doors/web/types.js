@@ -45,6 +45,7 @@
  *   & Partial<Record<'label' | 'other_state' | 'scale_from' | 'bits' | 'compute', string>>
  *   & Partial<Record<'precision' | 'second_address', number>>} Point
  * @typedef {Record<'name' | 'model' | 'manufacturer', string> & {online: boolean | null, points: Point[]}
+ *   & {sunspec?: {models: {id: number}[], problem: string}}
  *   & {peer_source: number | null} & Record<'unit' | 'source' | 'update_delay_ms' | 'fail_rate', number>} Device
  * @typedef {Record<'unit' | 'function' | 'address' | 'count' | 'interval_ms' | 'point_count', number>
  *   & {first: string, last: string, extra_reads: number}} PlannedRead

@@ -19,7 +19,7 @@ std::optional<BacnetFamily> bacnet_family(const Point& point) {
 std::optional<BacnetPlace> bacnet_place(const Profile& profile, std::size_t index) {
     const Point& point = profile.points[index];
     const auto family = bacnet_family(point);
-    if (!family || (!point.bacnet_instance && index >= bacnet_instances)) return std::nullopt;
+    if (!family || point.hidden || (!point.bacnet_instance && index >= bacnet_instances)) return std::nullopt;
     const BacnetObject usual = !point.writable              ? BacnetObject::input
                                : point.verify == Verify::no ? BacnetObject::value
                                                             : BacnetObject::output;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 
 #include "base/format.h"
 #include "points/profile/codec_parts.h"
@@ -111,9 +112,20 @@ Kind kind_of(const Point& point) {
     return point.decode.empty() && point.encode.empty() ? plain_kind(point) : Kind::scripted;
 }
 
+bool has_moved(const Point& point, RegisterView raw) {
+    return point.anchor && raw.size() == words_of(point) &&
+           !std::ranges::equal(raw.last(2), point.anchor->words);
+}
+
+void check_anchor(const Point& point, RegisterView raw) {
+    if (has_moved(point, raw))
+        throw Unavailable(
+            fmt::format("model {} is no longer at {}", point.anchor->words[0], point.anchor->address));
+}
+
 int power_of(const Point& point, RegisterView raw) {
     const Point& factor = *point.factor;
-    const RegisterView own = raw.subspan(point.quantity);
+    const RegisterView own = raw.subspan(point.quantity, factor.quantity);
     const auto blame = [&](const BadInput& fault) {
         return fmt::format("its factor {}: {}", factor.name, fault.what());
     };
@@ -137,8 +149,11 @@ Value decode(const Point& point, RegisterView raw) {
             fmt::format("{} registers or bits are not the point's {}", raw.size(), words_of(point)));
     }
     const RegisterView own = raw.first(point.quantity);
+    check_anchor(point, raw);
     check_available(point, own);
-    Value value = to_value(point, own, point.factor ? power_of(point, raw) : 0);
+    const int power = point.factor ? power_of(point, raw) : 0;
+    Value value = to_value(point, own, power);
+    if (point.is_ratio && std::abs(value.number.value_or(0)) > 1) value = to_value(point, own, power - 2);
     check_valid(point, value);
     return value;
 }

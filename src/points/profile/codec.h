@@ -35,10 +35,12 @@ public:
     using BadInput::BadInput;
 };
 
-/// `raw` has the point's `quantity` of registers, or of bits as 0 and 1, and then those of its factor. Throws
-/// Unavailable, or BadInput if that is no valid value.
+/// `raw` has the point's `quantity` of registers, or of bits as 0 and 1, and then its factor and anchor.
+/// Throws Unavailable, or BadInput if that is no valid value.
 Value decode(const Point& point, RegisterView raw);
-/// The same for what a point's formula has given.
+/// Whether that shows that its anchor is gone.
+bool has_moved(const Point& point, RegisterView raw);
+/// As decode(), for what a point's formula has given.
 Value decode(const Point& point, const Exact& computed);
 
 /// The registers or bits to write; for a point with a `bit`, one 0 or 1. Throws BadInput for a value that is
@@ -59,7 +61,7 @@ Wanted want(const Point& point, std::string_view text);
 /// Whether the point is only some bits of its registers.
 inline bool is_partial(const Point& point) { return point.bit || point.bits; }
 /// Whether registers_for() looks at what the device holds.
-inline bool depends_on_held(const Point& point) { return is_partial(point) || point.factor; }
+inline bool depends_on_held(const Point& point) { return is_partial(point) || point.factor || point.anchor; }
 /// For each of the point's registers, the bits that are its own.
 Registers own_bits(const Point& point);
 

@@ -22,6 +22,7 @@ Registers own_bits(const Point& point) {
 Registers registers_for(const Point& point, const Wanted& wanted, RegisterView held) {
     if (!depends_on_held(point)) return wanted.raw;
     if (held.size() != words_of(point)) throw BadInput("the point has not been read");
+    check_anchor(point, held);
     Registers raw = wanted.raw;
     if (point.factor) {
         Point fixed = point;

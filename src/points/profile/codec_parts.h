@@ -75,6 +75,8 @@ Registers write_bytes(const Point& point, std::string_view bytes);
 
 // codec.cpp
 
+/// Throws Unavailable if the point has moved.
+void check_anchor(const Point& point, RegisterView raw);
 /// The power of ten that the point's factor stands for, from all the words that decode() takes.
 int power_of(const Point& point, RegisterView raw);
 

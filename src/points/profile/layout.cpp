@@ -19,6 +19,7 @@ Layout::Layout(const Point& point) {
         pieces_.at(size_++) = whole_piece(point);
     }
     if (point.factor) pieces_.at(size_++) = whole_piece(*point.factor);
+    if (point.anchor) pieces_.at(size_++) = {Table::holding, false, point.anchor->address, 2};
 }
 
 void add_uncovered(const Point& point, const Piece& read, std::vector<Piece>& pieces) {

@@ -1,4 +1,5 @@
-// Where a point lies in its device. Most lie in one piece, but a half or a factor may be elsewhere.
+// Where a point lies in its device. Most lie in one piece, but a half, a factor or an anchor may be
+// elsewhere.
 #pragma once
 
 #include <array>
@@ -36,7 +37,7 @@ public:
     const Piece& main() const { return pieces_.at(main_); }
 
 private:
-    std::array<Piece, 3> pieces_;
+    std::array<Piece, 4> pieces_;
     std::size_t size_ = 0;
     std::size_t main_ = 0;
 };
@@ -46,7 +47,8 @@ void add_uncovered(const Point& point, const Piece& read, std::vector<Piece>& pi
 
 /// How many words decode() takes.
 inline std::size_t words_of(const Point& point) {
-    return std::size_t{point.quantity} + (point.factor ? point.factor->quantity : 0U);
+    return std::size_t{point.quantity} + (point.factor ? point.factor->quantity : 0U) +
+           (point.anchor ? 2U : 0U);
 }
 
 }  // namespace coilgate::profile

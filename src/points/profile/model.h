@@ -76,6 +76,14 @@ struct Field {
     bool operator==(const Field&) const = default;
 };
 
+/// Two holding registers that must be as they were found, or the point has moved: a SunSpec model's header.
+struct Anchor {
+    std::uint16_t address = 0;
+    std::array<std::uint16_t, 2> words{};
+
+    bool operator==(const Anchor&) const = default;
+};
+
 /// Registers that mean "no value": as one number, they have these bits under the mask.
 struct Pattern {
     std::uint64_t bits = 0;
@@ -136,7 +144,10 @@ struct Point {
     StateClass state_class = StateClass::derived;
     Category category = Category::none;
     bool counter = false;
-    bool feeds = false;  ///< it is an input of a formula
+    bool feeds = false;     ///< it is an input of a formula
+    bool hidden = false;    ///< it is there for a formula alone, and no door shows it
+    bool is_ratio = false;  ///< from -1 to 1, though some devices give it in percent
+    std::optional<Anchor> anchor;
     std::uint16_t counter_polls = 5;
     Decimal scale{1};
     Decimal offset;
@@ -174,6 +185,8 @@ struct Profile {
     std::vector<Point> points;
     std::array<RangeSet, 4> never_span;   ///< for each table, from `coil` on
     std::vector<std::uint32_t> computed;  ///< the points with a formula, each after its inputs
+
+    bool is_sunspec = false;  ///< its points are those of the models that the device has
 
     const RangeSet& never_span_in(Table table) const {
         return never_span.at(static_cast<std::size_t>(table) - 1);

@@ -66,6 +66,8 @@ TEST(ProfileKeys, TheDeviceGivesUnavailableByType) {
     EXPECT_EQ(reading("type = uint16" + device, {0xFFFE}), "unavailable");
     EXPECT_EQ(reading("bits = 0-3" + device, {0xFFFF}), "unavailable");
     EXPECT_EQ(reading("bits = 0-3" + device, {0x000F}), "15");
+    EXPECT_EQ(reading("bit = 3" + device, {0xFFFF}), "unavailable");
+    EXPECT_THROW(writing("bit = 3" + device, "0", {0xFFFF}), profile::Unavailable);
     EXPECT_EQ(reading("unavailable = none" + device, {0xFFFF}), "65535");
     EXPECT_EQ(reading("unavailable = 7" + device, {0xFFFF}), "65535");
 }
@@ -259,7 +261,7 @@ TEST(ProfileKeys, FaultsAndWarningsNameTheirCauseAndLine) {
              {with("scale_from = p"), 3, "must be a number in registers"},
              {with("compute = q"), 2, "reference does not go with compute"},
              {with("[c]\ncompute = 5"), 4, "it names no point"},
-             {with("enabled = no\n[c]\ncompute = p"), 5, "'p' is switched off"},
+             {"[device]\nextends = eastron-sdm120\n[power]\nnegat =", 4, "did you mean 'negate'"},
              {with("states = 0:a\n[c]\ncompute = p"), 5, "neither a number"},
              {with("[c]\ncompute = p + d\n[d]\ncompute = c"), 4, "c -> d -> c"},
              {with("bits = 0-4\n" + verified + "[q]\nreference = 40001\nbit = 4\n" + verified), 6, "overlap"},

@@ -243,7 +243,7 @@ TEST_F(Inverter, ACounterKeepsItsCountOverAReload) {
     start(at("energy", 0, "counter = yes"));
     serve();
     registers[0] = 0;
-    start(at("other", 1) + at("energy", 0, "counter = yes"));
+    start(at("other", 1) + at("energy", 0, "counter = yes\nlabel = Yield"));
     serve();
     EXPECT_EQ(shown("energy"), "invalid");
 }
@@ -305,6 +305,44 @@ TEST_F(Inverter, AComputedPointFollowsAWriteWhateverTheInterval) {
     serve();
     poll();
     EXPECT_EQ(shown("twice"), "8");
+}
+
+TEST_F(Inverter, QuickerPollsDoNotMakeAComputedCountersFallLast) {
+    registers[0] = 500;
+    start("[total]\ncompute = slow + 0 * quick\ncounter = yes\n" + at("slow", 0, "interval = 8000") +
+          at("quick", 100));
+    serve();
+    for (unsigned second = 1; second <= 16; ++second) {
+        registers[0] = second == 8 ? 0 : 501;
+        poll();
+    }
+    EXPECT_EQ(history["total"], "500 invalid 501 ");
+}
+
+TEST_F(Inverter, AReadBackDoesNotMeetAnOlderPoll) {
+    registers = {{0, 30}, {1, 70}};
+    start("[sum]\ncompute = a + b + quick\n" + at("a", 0, "writable = yes\ninterval = 10000") +
+              at("b", 1, "interval = 10000") + at("quick", 100, "interval = 100"),
+          "option min_request_interval 0");
+    serve();
+    after_each = [this] { registers[1] = static_cast<std::uint16_t>(100 - registers[0]); };
+    set("a", "60");
+    for (unsigned round = 0; round < 10; ++round) {
+        serve();
+        clock.advance(100ms);
+    }
+    EXPECT_EQ(history["a"] + history["b"] + history["sum"], "30 60 70 40 100 ");
+}
+
+TEST_F(Inverter, AnInputThatIsSwitchedOffIsPolledAndHidden) {
+    registers[0] = 0xFFFF;
+    start(at("raw", 0, "type = int16\nenabled = no") +
+          "[less]\ncompute = raw - 1\nenabled = no\n[power]\ncompute = max(less, 0)");
+    serve();
+    EXPECT_EQ(shown("power"), "0");
+    const points::Device& device = *points.store().find("inverter");
+    EXPECT_EQ(std::tuple(device.point(0).hidden, device.point(1).hidden, device.point(2).hidden),
+              std::tuple(false, true, true));
 }
 
 TEST_F(Inverter, AComputedPointGoesOfflineWithItsDevice) {

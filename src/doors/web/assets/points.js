@@ -35,6 +35,9 @@ function deviceCard({ name, online, ...device }, live) {
     h('header', null, h('h3', null, name), badge(health)),
     h('p.soft', null, [`${device.manufacturer} ${device.model}`.trim(), `Unit ${device.unit}`,
       plural(device.points.length, 'point')].filter(Boolean).join(' · ')),
+    device.sunspec && h('p.soft', null, device.sunspec.models.length
+      ? `SunSpec models ${device.sunspec.models.map(({ id }) => id).join(', ')}` : 'Looking for its SunSpec models'),
+    live && device.sunspec?.problem && h('p', null, `${capital(device.sunspec.problem)}.`),
     live && online && standIn && h('p', null, `All values come from ${standIn}.`),
     h('p.soft', null, `Delay ${millis(device.update_delay_ms)} · ${percent(device.fail_rate, 1)} of polls fail`));
 }

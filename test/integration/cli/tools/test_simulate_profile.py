@@ -80,9 +80,9 @@ def test_factors_fields_and_halves_play(play, tmp_path):
             "health": "address = 2\nbits = 8-15", "night": "address = 3\nunavailable = 0x8000",
             "energy": "address = 4\nsecond_address = 6\ntype = uint32", "year": "address = 5\ntype = bcd16",
         }.items()))
-    settings = ["power=108", "health=99", "night=unavailable", "energy=65538", "year=2030"]
+    settings = ["power=108", "health=99", "night=unavailable", "energy=65538", "year=2030", "factor=-2"]
     client = play(path, *(f"--point={setting}" for setting in settings))
-    assert holding(client)[:7] == [1080, 0xFFFF, 99 << 8 | 30, 0x8000, 1, 0x2030, 2]
+    assert holding(client)[:7] == [10800, 0xFFFE, 99 << 8 | 30, 0x8000, 1, 0x2030, 2]
     assert "is computed" in coilgate("simulate", "--port", 0, "--profile", path, "--point", "sum=1").stderr
 
 
