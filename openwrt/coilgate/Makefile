@@ -13,7 +13,7 @@ PKG_LICENSE_FILES:=LICENSE
 
 PKG_FILE_DEPENDS:=$(COILGATE_SOURCES)
 PKG_BUILD_DEPENDS:=nlohmannjson
-PKG_CONFIG_DEPENDS:=CONFIG_COILGATE_BACNET CONFIG_COILGATE_LUA CONFIG_COILGATE_WEB
+PKG_CONFIG_DEPENDS:=CONFIG_COILGATE_BACNET CONFIG_COILGATE_LUA CONFIG_COILGATE_WEB CONFIG_COILGATE_YAML
 PKG_BUILD_FLAGS:=gc-sections lto
 
 include $(INCLUDE_DIR)/package.mk
@@ -25,8 +25,8 @@ define Package/coilgate
   TITLE:=Modbus gateway with access rules
   USERID:=coilgate:coilgate:dialout=20
   DEPENDS:=+libstdcpp +libpthread +libfmt +libevent2-core +libevent2-extra \
-	+libinih +libmodbus +libmosquitto-ssl +libopenssl \
-	+COILGATE_LUA:liblua5.4 +COILGATE_WEB:libevent2-openssl
+	+libinih +libmodbus +libmosquitto-ssl +libopenssl +zlib \
+	+COILGATE_LUA:liblua5.4 +COILGATE_WEB:libevent2-openssl +COILGATE_YAML:libyaml
 endef
 
 define Package/coilgate/config
@@ -42,6 +42,11 @@ config COILGATE_LUA
 
 config COILGATE_BACNET
 	bool "BACnet/IP"
+	depends on PACKAGE_coilgate
+	default y
+
+config COILGATE_YAML
+	bool "Import of Home Assistant's YAML"
 	depends on PACKAGE_coilgate
 	default y
 endef
@@ -68,6 +73,7 @@ CMAKE_OPTIONS += -DCMAKE_UNITY_BUILD=ON
 CMAKE_OPTIONS += -DCOILGATE_WEB=$(if $(CONFIG_COILGATE_WEB),ON,OFF)
 CMAKE_OPTIONS += -DCOILGATE_LUA=$(if $(CONFIG_COILGATE_LUA),ON,OFF)
 CMAKE_OPTIONS += -DCOILGATE_BACNET=$(if $(CONFIG_COILGATE_BACNET),ON,OFF)
+CMAKE_OPTIONS += -DCOILGATE_YAML=$(if $(CONFIG_COILGATE_YAML),ON,OFF)
 
 define Build/Prepare
 	$(INSTALL_DIR) $(PKG_BUILD_DIR)

@@ -11,7 +11,7 @@ namespace {
 using profile::Exact;
 
 /// For each Role its name, and the words by which has_word() knows its heading.
-constexpr std::array<std::string_view, 26> headings{
+constexpr std::array<std::string_view, 27> headings{
     "- initial default note remark comment bemerkung hinweis anmerkung =room =role interval command endaddr "
     "endreg "
     "lastreg endadr isscale objpath",
@@ -38,6 +38,7 @@ constexpr std::array<std::string_view, 26> headings{
     "scale scal skalier =ratio coefficient koeffizient =sf resolution auflösung aufloesung accuracy "
     "=precision",
     "factor factor faktor multipl",
+    "exponent exponent",
     "decimals decimal nachkomma dezimalstellen",
     "min =min minimum minvalue minwert =minval lowerlimit",
     "max =max maximum maxvalue maxwert =maxval upperlimit",
@@ -82,6 +83,8 @@ Role named_role(std::string_view name) {
         throw BadInput(fmt::format("--columns: {} is none of {}", quote(name), role_names()));
     return role == Role::scale ? Role::factor : role;
 }
+
+bool is_scaling(Role role) { return role >= Role::divisor && role <= Role::exponent; }
 
 class ColumnFinder {
 public:
@@ -146,7 +149,7 @@ private:
                 roles_[column] = Role::address;
                 columns_.hex = true;
             }
-            const bool scales = roles_[column] == Role::divisor || roles_[column] == Role::factor;
+            const bool scales = is_scaling(roles_[column]);
             assigned_roles_.push_back(scales ? Role::factor : roles_[column]);
         }
     }
@@ -154,7 +157,7 @@ private:
     /// By its heading, unless its cells say otherwise.
     Role guess(std::size_t column) const {
         const Role role = header_ != nullptr ? role_of((*header_)[column]) : Role::none;
-        const bool scales = role >= Role::divisor && role <= Role::factor;
+        const bool scales = is_scaling(role);
         if (role == Role::none || std::ranges::count(assigned_roles_, scales ? Role::factor : role) > 0)
             return Role::none;
         const auto names_table = [](std::string_view cell) {
@@ -277,22 +280,26 @@ private:
             if (roles_[column] != Role::gain && roles_[column] != Role::scale) continue;
             std::size_t large = 0;
             std::size_t small = 0;
+            bool has_negative = false;
             std::string_view example;
             for (const Row& row : rows_) {
                 const auto number = Exact::try_parse(replaced(row[column], ",", "."));
                 if (!number || number->zero()) continue;
+                has_negative = has_negative || number->negative();
                 if (!number->is_whole()) {
                     ++small;
                 } else if (*number != Exact::whole(1) && large++ == 0) {
                     example = row[column];
                 }
             }
-            if (roles_[column] == Role::scale && large > 2 && large > small) {
-                throw BadInput(fmt::format(
-                    "the column {0} has numbers such as {1}, which may multiply or divide; with --columns "
-                    "factor={2} "
-                    "the value is the register times {1}, and with --columns divisor={2} divided by it",
-                    quote((*header_)[column]), example, column + 1));
+            if (roles_[column] == Role::scale && (large > 2 || has_negative) && large > small) {
+                throw BadInput(
+                    fmt::format("the column {0} does not say how it scales. For {1}, the register is "
+                                "multiplied by it with "
+                                "--columns factor={2}, divided by it with --columns divisor={2}, and "
+                                "multiplied by 10 to that "
+                                "power with --columns exponent={2}",
+                                quote((*header_)[column]), example, column + 1));
             }
             roles_[column] = roles_[column] == Role::gain && large >= small ? Role::divisor : Role::factor;
         }

@@ -29,6 +29,7 @@ enum class Role : std::uint8_t {
     gain,
     scale,  ///< a factor by its heading, but makers also call their divisors so
     factor,
+    exponent,  ///< of ten
     decimals,
     min,
     max,

@@ -136,12 +136,13 @@ private:
     /// From its columns for that.
     std::optional<Exact> column_scale() {
         const char mark = entry_.columns->decimal_mark;
-        const std::string_view factor = entry_[Role::factor];
+        const std::string_view power = entry_[Role::exponent];
+        const std::string_view factor = power.empty() ? entry_[Role::factor] : power;
         const std::string format = squashed(entry_[Role::format]);
         if (factor.size() > 2 && has_word(squashed(factor.substr(factor.size() - 2)), "=sf")) {
             result_.factor_name = factor;
         } else if (!factor.empty()) {
-            return parse_factor(factor, mark);
+            return parse_factor(power.empty() ? std::string(factor) : "10^" + std::string(power), mark);
         } else if (const std::string_view divisor = entry_[Role::divisor]; !divisor.empty()) {
             const Exact value = parse_factor(divisor, mark);
             // "1/10" and "/10" say it themselves.

@@ -13,6 +13,9 @@ struct Target {
 constexpr auto targets = std::to_array<Target>({
     {"uci", uci},
     {"profile", profile},
+    {"table", table},
+    {"workbook", workbook},
+    {"yaml", yaml},
     {"routing", routing},
     {"request", request},
     {"mbap", mbap},

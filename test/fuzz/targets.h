@@ -10,6 +10,9 @@ namespace coilgate::fuzz {
 
 void uci(Bytes input);
 void profile(Bytes input);
+void table(Bytes input);
+void workbook(Bytes input);
+void yaml(Bytes input);
 void routing(Bytes input);
 void request(Bytes input);
 void mbap(Bytes input);

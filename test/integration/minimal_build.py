@@ -20,3 +20,9 @@ def test_a_script_is_an_error_and_not_a_raw_value(config_file, device, tmp_path)
     meter = section("device", "meter", unit=1, profile="meter.ini")
     result = coilgate("check", "-c", config_file(device.link(), unit(1, "bus"), meter))
     assert (result.returncode, "COILGATE_LUA off" in result.stderr) == (1, True)
+
+
+def test_yaml_is_refused_with_the_reason(tmp_path):
+    (tmp_path / "modbus.yaml").write_text("modbus:\n")
+    result = coilgate("import", tmp_path / "modbus.yaml")
+    assert (result.returncode, "COILGATE_YAML off" in result.stderr) == (1, True)

@@ -4,7 +4,9 @@
 
 #include "base/format.h"
 #include "config/file.h"
+#include "config/profile_text.h"
 #include "config/profiles.h"
+#include "points/profile/sunspec.h"
 
 namespace coilgate::config {
 namespace {
@@ -175,7 +177,26 @@ TEST(ShippedProfiles, AreBuiltInAsTheirFilesHaveThem) {
         EXPECT_EQ(*loaded.profile, parsed(read_file(file.path().string()))) << file.path();
         ++count;
     }
-    EXPECT_GE(count, 3U);
+    EXPECT_GE(count, 25U);
+}
+
+TEST(ShippedProfiles, NameTheirSourcesAndAgreeOnUnits) {
+    const auto models = std::to_array<profile::Anchor>(
+        {{0, {1, 66}}, {100, {103, 50}}, {200, {701, 153}}, {400, {160, 88}}, {500, {802, 62}}});
+    std::map<std::string, std::string> units;
+    for (const Point& each : profile::sunspec::points_of(models, false, {})) units[each.name] = each.unit;
+    for (const auto& [name, text] : shipped_profiles()) {
+        EXPECT_NE(text.substr(0, text.find('\n')).find(". Not tried on hardware."), std::string::npos)
+            << name;
+        EXPECT_GE(
+            std::ranges::count_if(split(text, '\n'), [](auto line) { return line.starts_with("#   "); }), 2)
+            << name;
+        for (const Point& each : parsed(text).points) {
+            EXPECT_EQ(units.emplace(each.name, each.unit).first->second, each.unit)
+                << name << ' ' << each.name;
+            EXPECT_TRUE(!each.writable || each.name.starts_with("relay_")) << name << ' ' << each.name;
+        }
+    }
 }
 
 TEST(ShippedProfiles, DecodeWhatTheirDevicesSend) {

@@ -84,6 +84,16 @@ TEST(Import, RoutingLeavesOutWhatHasNoEquivalent) {
     EXPECT_EQ(outcome(imported("{`name`:`a`}")), "mappings: a value is required\n");
 }
 
+TEST(Import, AForeignFingerprintSwitchesItsLinkOffAndLeavesTheStandIn) {
+    const Edited edited = imported(
+        "{`mappings`:[{`connection`:{`fingerprint`:`0123456789abcdef0123`},`unit_ids`:[1]},"
+        "{`connection`:{`host`:`127.0.0.1`},`unit_ids`:[2]}],`logical_id_failover_mappings`:[{`primary`:1,`"
+        "failover`:2}]}");
+    ASSERT_TRUE(edited.config) << outcome(edited);
+    EXPECT_EQ(edited.config->switched_off.units.at(0).failover, modbus::UnitId{2});
+    EXPECT_NE(edited.warnings.at(0).message.find("Run 'coilgate fingerprint'"), std::string::npos);
+}
+
 TEST(Import, APeerGetsABrokerToBeFilledIn) {
     const std::string fingerprint(64, 'a');
     const Edited edited = imported("{`mappings`:[{`connection`:{`fingerprint`:`" + fingerprint + "`}}]}");

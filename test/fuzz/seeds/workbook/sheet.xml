@@ -1,0 +1,1 @@
+<sheet name="Coils" r:id="a"/><Relationship Id="a" Target="s"/><Relationship Id="b" Type="x/sharedStrings" Target="/xl/t"/><si><t>Name</t></si><si><r><t>A &amp; &#x42;</t></r><rPh><t>x</t></rPh></si><row r="1"><c r="A1" t="s"><v>0</v></c><c t="inlineStr"><is><t>Address</t></is></c></row><row><c t="s"><v>1</v></c><c r="B2"><v>1.0</v></c></row>
