@@ -32,7 +32,8 @@ endif()
 check_pie_supported()
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-fstack-protector-strong -Werror=format-security)
-add_compile_definitions(_GLIBCXX_ASSERTIONS)
+# A failed check still names its file, line and function. With all template arguments, the names take 120 KiB.
+add_compile_definitions(_GLIBCXX_ASSERTIONS $<$<CXX_COMPILER_ID:GNU>:__PRETTY_FUNCTION__=__func__>)
 add_link_options(LINKER:-z,relro,-z,now,-z,noexecstack)
 if(NOT CMAKE_CXX_FLAGS MATCHES "_FORTIFY_SOURCE")
   # Some compilers define it themselves.

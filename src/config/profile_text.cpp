@@ -13,7 +13,6 @@ constexpr std::size_t deepest_extends = 8;
 }  // namespace
 
 std::vector<ShippedProfile> shipped_profiles() {
-    using namespace std::string_view_literals;
     const std::string all = inflated(
 #include "shipped_profiles.inc"
         , Packing::gzip);

@@ -48,7 +48,7 @@ constexpr std::array<std::string_view, 27> headings{
     "hex",
 };
 
-std::string_view name_of(Role role) {
+std::string_view role_name(Role role) {
     const std::string_view entry = headings.at(static_cast<std::size_t>(role));
     return entry.substr(0, entry.find(' '));
 }
@@ -58,7 +58,7 @@ Role role_of(std::string_view heading) {
     if (text.size() > 60) return Role::none;
     for (std::size_t index = 0; index < headings.size(); ++index) {
         const auto role = static_cast<Role>(index);
-        if (has_word(text, headings.at(index).substr(name_of(role).size()))) return role;
+        if (has_word(text, headings.at(index).substr(role_name(role).size()))) return role;
     }
     return Role::none;
 }
@@ -67,7 +67,7 @@ std::string role_names() {
     std::string names;
     for (std::size_t index = 1; index < headings.size(); ++index) {
         const auto role = static_cast<Role>(index);
-        if (role != Role::gain && role != Role::scale) names.append(name_of(role)).append(", ");
+        if (role != Role::gain && role != Role::scale) names.append(role_name(role)).append(", ");
     }
     return names + "or - for none";
 }
@@ -75,7 +75,7 @@ std::string role_names() {
 Role named_role(std::string_view name) {
     for (std::size_t index = 0; index < headings.size(); ++index) {
         const auto role = static_cast<Role>(index);
-        if (lower(name) == name_of(role))
+        if (lower(name) == role_name(role))
             return role == Role::scale ? Role::factor : role == Role::gain ? Role::divisor : role;
     }
     const Role role = role_of(name);
@@ -370,7 +370,7 @@ std::string describe(const Columns& columns) {
     std::string text;
     for (const Role role : columns.roles)
         text.append(text.empty() ? "" : ",")
-            .append(role == Role::address && columns.hex ? "hex" : name_of(role));
+            .append(role == Role::address && columns.hex ? "hex" : role_name(role));
     return text;
 }
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/inflate.h"
+
 namespace coilgate::web {
 
 std::optional<Response> asset(std::string_view path) {
@@ -13,7 +15,7 @@ std::optional<Response> asset(std::string_view path) {
                                   : name.ends_with(".css") ? "text/css; charset=utf-8"
                                   : name.ends_with(".js")  ? "text/javascript; charset=utf-8"
                                                            : "image/svg+xml";
-    return Response{200, std::string(found->content), type};
+    return Response{200, inflated(found->packed, found->size, Packing::gzip), type};
 }
 
 }  // namespace coilgate::web

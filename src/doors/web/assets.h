@@ -11,7 +11,8 @@ namespace coilgate::web {
 
 struct Asset {
     std::string_view name;
-    std::string_view content;
+    std::string_view packed;
+    std::size_t size;
 };
 
 std::span<const Asset> assets();

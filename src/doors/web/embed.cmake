@@ -1,4 +1,5 @@
 # cmake -DFILES=a;b -DOUTPUT=file.cpp -P embed.cmake writes the source that defines web::assets().
+include(${CMAKE_CURRENT_LIST_DIR}/../../../cmake/Pack.cmake)
 set(table "")
 foreach(file IN LISTS FILES)
   cmake_path(GET file FILENAME name)
@@ -8,10 +9,10 @@ foreach(file IN LISTS FILES)
     string(REGEX REPLACE "\n *//[^\n]*" "\n" text "${text}")
     string(REGEX REPLACE "\n */\\*\\*[^\n*]*\\*/\n" "\n\n" text "${text}")
   endif()
-  string(LENGTH "${text}" size)
-  string(HEX "${text}" hex)
-  string(REGEX REPLACE "(..)" "\\\\x\\1" escaped "${hex}")
-  string(APPEND table "        {\"${name}\", {\"${escaped}\", ${size}}},\n")
+  set(copy ${CMAKE_CURRENT_BINARY_DIR}/packed/${name})
+  file(WRITE ${copy} "${text}")
+  coilgate_pack(${copy} packed)
+  string(APPEND table "        {\"${name}\", ${packed}},\n")
 endforeach()
 file(WRITE ${OUTPUT} "#include \"doors/web/assets.h\"
 

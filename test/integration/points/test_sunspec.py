@@ -18,11 +18,13 @@ def site(bridge, daemon):
 
     def start(*sections):
         return bridge(section("link", "lan", host="127.0.0.1", port=port),
-                      unit(1, "lan", offline_interval=100), section("device", "meter", unit=1, profile="sunspec"),
+                      unit(1, "lan", offline_interval=100),
+                      section("device", "meter", unit=1, profile="sunspec"),
                       *sections, ha_discovery=1, client_id="site")
 
     def inverter(*options):
-        running = daemon("simulate", "--port", port, "--profile", "sunspec", "--point", "ac_power=1080", *options)
+        running = daemon("simulate", "--port", port, "--profile", "sunspec", "--point", "ac_power=1080",
+                         *options)
         running.wait_for_log("^simulating")
         return running
 
@@ -39,7 +41,8 @@ def test_points_reach_every_door_once_the_device_wakes(site, meter, controller, 
     meter.wait("points/ac_power", "1080")
     meter.wait("points/pv2_power/quality", "unavailable")
     meter.wait("availability", "online")
-    config = json.loads(wait_for(lambda: controller.heard(DISCOVERY.format("pv2_voltage")), "discovery")[0].payload)
+    announced = wait_for(lambda: controller.heard(DISCOVERY.format("pv2_voltage")), "discovery")
+    config = json.loads(announced[0].payload)
     assert (config["name"], config["device_class"]) == ("PV2 voltage", "voltage")
     assert not controller.heard(DISCOVERY.format("pv2_power"))
     everything = api.get("/api/points")
