@@ -17,6 +17,8 @@ endif()
 
 add_compile_options(-ffunction-sections -fdata-sections)
 add_link_options(LINKER:--gc-sections,--as-needed,-O1)
+# Sorted by name, the functions of a namespace lie together. So a feature that is not used is not paged in.
+add_link_options(-ffunction-sections LINKER:--sort-section=name)
 
 # Packed relocations save 40 KiB. A loader that does not know them would crash.
 check_cxx_source_compiles("

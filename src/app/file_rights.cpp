@@ -23,7 +23,8 @@ class Account {
 public:
     explicit Account(const std::string& name) {
         const passwd* entry = getpwnam(name.c_str());
-        if (entry == nullptr) return;
+        // Listing groups loads every name service, which would then stay in memory.
+        if (entry == nullptr || entry->pw_uid == 0) return;
         uid_ = entry->pw_uid;
         const gid_t own_group = entry->pw_gid;
         int count = 0;

@@ -90,6 +90,7 @@ void read_state_class(PointKeys& point, V v) {
         return;
     }
     std::vector<std::string_view> names;
+    names.reserve(state_classes.size());
     for (const Choice& each : state_classes) names.push_back(each.name);
     const std::string advice = suggest(v.word(), names);
     v.warn(fmt::format("Home Assistant has no {}, so it is left out{}", quote(v.word()),

@@ -114,6 +114,14 @@ bool AddressCell::looks_like_reference() const {
 std::optional<AddressCell> parse_address(std::string_view cell, bool hex) {
     std::string text = lower(cell);
     if (hex && text.size() == 5 && text[2] == ' ') text.erase(2, 1);  // the high and the low byte
+    // A spreadsheet may have grouped the thousands, but "100,101" are two addresses.
+    if (const std::size_t mark = text.size() - 4; !hex && text.size() >= 5 && text.size() <= 7 &&
+                                                  text[0] != '0' &&
+                                                  std::string_view(",. '").find(text[mark]) != not_found) {
+        const auto thousands = to_unsigned(text.substr(0, mark));
+        const auto units = to_unsigned(text.substr(mark + 1));
+        if (thousands && units && (mark < 3 || *units != *thousands + 1)) text.erase(mark, 1);
+    }
     std::string_view rest = text;
     std::optional<AddressCell> first = take_address(rest, hex);
     if (!first || rest.empty() || rest == ".0") return first;

@@ -202,7 +202,12 @@ std::string plain_name(std::string_view label) {
         char letter = lower(label.substr(at, 1))[0];
         if (label[at] == '\xC3' && at + 1 < label.size())
             letter = latin[static_cast<std::uint8_t>(label[++at]) & 0x1F];
-        if (letter >= 'A' && letter <= 'Z') {
+        // An accent that stands behind its letter, as macOS saves it.
+        if (label[at] == '\xCC' && at + 1 < label.size()) {
+            if (label[++at] == '\x88' && !name.empty() &&
+                std::string_view("aou").find(name.back()) != std::string_view::npos)
+                name += 'e';
+        } else if (letter >= 'A' && letter <= 'Z') {
             name += letter == 'S' ? "ss" : lower({&letter, 1}) + 'e';
         } else if ((letter >= 'a' && letter <= 'z') || (letter >= '0' && letter <= '9')) {
             name += letter;

@@ -185,7 +185,8 @@ private:
 }  // namespace
 
 void read_home_assistant(std::string_view text, const Choices& choices, Drafts& drafts) {
-    HubReader(choices, drafts).run(parse_yaml(text).front());
+    // Text from a forum has no-break spaces, and fences around it.
+    HubReader(choices, drafts).run(parse_yaml(replaced(replaced(text, "\xC2\xA0", " "), "```", "#")).front());
 }
 
 }  // namespace coilgate::importers

@@ -130,7 +130,7 @@ private:
         }
     }
 
-    std::string value_of(std::string_view type, std::string text) const {
+    std::string value_of(std::string_view type, const std::string& text) const {
         if (type == "s") {
             const std::uint64_t index = to_unsigned(trim(text)).value_or(UINT64_MAX);
             return index < strings_.size() ? strings_[static_cast<std::size_t>(index)] : "";

@@ -17,7 +17,7 @@ std::string text_of(const yaml_char_t* text) {
 
 class TreeBuilder {
 public:
-    TreeBuilder() { open_.push_back({&nodes_.emplace_back(YamlNode{YamlNode::list}), ""}); }
+    TreeBuilder() { open_.emplace_back(&nodes_.emplace_back(YamlNode{YamlNode::list}), ""); }
 
     void take(const yaml_event_t& event) {
         const auto& data = event.data;

@@ -123,6 +123,8 @@ TEST(Tables, CellsHaveManySpellings) {
              {"byte order", "little", "is none of"},
          })
         EXPECT_PRED2(says, keys_of(heading, cell), reason);
+    EXPECT_EQ(points_of("name;address;type\nZa\xCC\x88hler;30.775\nb;1 200\nc;100,101;uint"),
+              "zaehler holding 30775 uint16; b holding 1200 uint16; c holding 100 uint32");
     EXPECT_EQ(points_of("name;address;Teiler\na;1;1.000\nb;2;0,5"),
               "a holding 1 uint16 scale=0.001; b holding 2 uint16 scale=2");
 }
