@@ -175,9 +175,16 @@ std::optional<Table> table_in_title(std::string_view title) {
         "=coil =coils coilregister =spulen", "discreteinput diskreteeing =discrete",
         "holdingreg halteregister =holding", "inputreg eingangsregister eingaberegister =input"};
     std::optional<Table> table;
-    const std::string text = squashed(title);
+    std::string text = squashed(title);
+    for (const char* word : {"functioncode", "funktionscode", "function", "funktion"})
+        text = replaced(text, word, "fc");
+    text = replaced(replaced(text, "fc0x", "fc"), "fc0", "fc");
     for (std::size_t index = 0; index < phrases.size(); ++index) {
-        if (!has_word(text, phrases.at(index)) && !(index == 0 && text.starts_with("coils"))) continue;
+        const std::string code = fmt::format("fc{}", index + 1);
+        const std::size_t at = text.find(code);
+        const bool has_code = at != not_found && !to_unsigned(text.substr(at + code.size(), 1));
+        if (!has_code && !has_word(text, phrases.at(index)) && !(index == 0 && text.starts_with("coils")))
+            continue;
         if (table) return std::nullopt;
         table = static_cast<Table>(index + 1);
     }

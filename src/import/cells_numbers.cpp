@@ -80,9 +80,10 @@ Exact reciprocal(const Exact& divisor) {
 Exact parse_factor(std::string_view cell, char mark) {
     const std::string text = lower(cell);
     std::string_view rest = text;
-    if (take(rest, "1/") || take(rest, "/") || take(rest, "÷") || take(rest, ":"))
+    if (take(rest, "x/") || take(rest, "1/") || take(rest, "/") || take(rest, "÷") || take(rest, ":"))
         return reciprocal(parse_decimal(rest, mark));
-    if (take(rest, "x") || take(rest, "*") || take(rest, "×")) return parse_decimal(rest, mark);
+    if (take(rest, "x*") || take(rest, "x") || take(rest, "*") || take(rest, "×"))
+        return parse_decimal(rest, mark);
     if (!take(rest, "10^")) return parse_decimal(cell, mark);
     const auto bare = words(rest, "()");
     if (auto power = bare.size() == 1 ? power_of_ten(Exact::try_parse(bare[0])) : std::nullopt)

@@ -11,10 +11,9 @@ namespace {
 using profile::Exact;
 
 /// For each Role its name, and the words by which has_word() knows its heading.
-constexpr std::array<std::string_view, 27> headings{
+constexpr std::array<std::string_view, 29> headings{
     "- initial default note remark comment bemerkung hinweis anmerkung =room =role interval command endaddr "
-    "endreg "
-    "lastreg endadr isscale objpath",
+    "endreg lastreg endadr isscale objpath step schritt stopaddr stopreg",
     "slave deviceid slaveid slaveaddr =slave unitid deviceaddr geräteadr servicename",
     "function functioncode funktionscode funccode =fc =function =funktion =fct modbusfunction readfunction",
     "table registertype registertyp registerart regtype =table =tabelle objecttype objekttyp inputtype =area "
@@ -23,11 +22,11 @@ constexpr std::array<std::string_view, 27> headings{
     "access access zugriff =rw =rorw =rrw readwrite writ schreib =attribute =property permission",
     "size size =len length länge laenge =count quantity anzahl numberof =words =registers =bytes =bits größe "
     "groesse =qty cnt noofreg registercount wordcount =regs",
+    "sign =signed =sign vorzeichen",
     "type type =typ datentyp",
     "format format",
     "name name bezeichnung =parameter =signal =variable =label =tag =item =point =messwert =measurement "
-    "datenpunkt "
-    "=datapoint messgr",
+    "datenpunkt =datapoint messgr =title =titel designation",
     "description descr beschreibung meaning bedeutung =content =inhalt definition",
     "unavailable =nan nanvalue notimplemented invalidvalue unavailable",
     "address addr adress =adr register =reg =regno =regnr reference referenz =hex =dec =dez =start",
@@ -35,8 +34,8 @@ constexpr std::array<std::string_view, 27> headings{
     "unit unit einheit =uom",
     "divisor divis divid teiler",
     "gain gain verstärkung",
-    "scale scal skalier =ratio coefficient koeffizient =sf resolution auflösung aufloesung accuracy "
-    "=precision",
+    "scale scal skalier =ratio coefficient koeffizient =sf conversion umrechnung",
+    "resolution resolution auflösung aufloesung accuracy =precision",
     "factor factor faktor multipl",
     "exponent exponent",
     "decimals decimal nachkomma dezimalstellen",
@@ -97,7 +96,11 @@ public:
             if (!is_assigned_[column]) roles_[column] = guess(column);
         }
         columns_.is_iobroker = has_heading("_address");
-        if (!columns_.has(Role::address)) std::ranges::replace(roles_, Role::offset, Role::address);
+        for (std::size_t column = 0; column < most_columns; ++column) {
+            if (roles_[column] == Role::offset && !is_assigned_.at(column) && is_address_offset(column))
+                roles_[column] = Role::address;
+            if (roles_[column] == Role::table && !is_assigned_.at(column)) check_table_column(column);
+        }
         if (!columns_.has(Role::type)) std::ranges::replace(roles_, Role::format, Role::type);
         find_decimal_mark(delimiter);
         settle_addresses();
@@ -185,6 +188,32 @@ private:
         return (role == Role::address || role == Role::size) && mostly(column, is_text) ? Role::name : role;
     }
 
+    /// As opposed to one that is added to the value: it is the only address, or keeps step with another.
+    bool is_address_offset(std::size_t column) const {
+        if (!columns_.has(Role::address) || has_word(heading(column), "hex")) return true;
+        std::optional<std::pair<std::int64_t, std::int64_t>> last;
+        std::ptrdiff_t balance = 0;
+        for (const Row& row : rows_) {
+            const auto address = parse_address(columns_.cell(row, Role::address));
+            const auto offset = parse_address(row[column]);
+            if (!address || !offset) continue;
+            if (last && offset->number != last->second)
+                balance += address->number - last->first == offset->number - last->second ? 1 : -1;
+            last.emplace(address->number, offset->number);
+        }
+        return balance > 0;
+    }
+
+    /// A 3 is the function that reads holding registers, but also the first digit of an input register.
+    void check_table_column(std::size_t column) const {
+        if (!mostly(column, [](std::string_view cell) { return to_unsigned(cell).has_value(); })) return;
+        throw BadInput(fmt::format(
+            "the column {0} has numbers for the tables. If they are function codes, where 3 is holding, say "
+            "--columns "
+            "function={1}; else write the tables' names there, or say --columns -={1} with --table",
+            quote((*header_)[column]), column + 1));
+    }
+
     void find_decimal_mark(char delimiter) {
         for (const Row& row : rows_) {
             for (std::size_t column = 0; column < row.cells.size(); ++column) {
@@ -232,6 +261,11 @@ private:
         if (found.empty())
             throw BadInput("no column has the addresses; say which with --columns address=NUMBER");
         std::size_t chosen = found.front();
+        if (found.size() > 1 && has_word(heading(chosen), "high low hireg loreg msw lsw")) {
+            throw BadInput(
+                fmt::format("the halves of a value have a column each; say --columns address=NUMBER for the "
+                            "lower address, with --order ABCD if that is the high word, or else CDAB"));
+        }
         for (const std::size_t column : found) {
             for (const std::size_t wire : found) {
                 if (const auto scheme =
@@ -270,38 +304,48 @@ private:
                 references += own->looks_like_reference() && rest == other->number + 1 ? 1 : -9;
                 ones += own->number == other->number + 1 ? 1 : -9;
             }
-            if (references > 0 || ones > 0) return references > 0 ? Addresses::reference : Addresses::one;
+            if (references > 0) return Addresses::reference;
+            // A first and a last address differ by one too.
+            const bool is_number =
+                has_word(heading(column), "=register =reg registerno registernr registernum regno regnr");
+            if (ones > 0 && is_number && has_word(heading(wire), "addr adr offset hex"))
+                return Addresses::one;
         }
         return std::nullopt;
     }
 
+    /// Fractions can only multiply. Makers also call a divisor or a power of ten a scale, and some a factor.
     void settle_scales() {
         for (std::size_t column = 0; column < most_columns; ++column) {
-            if (roles_[column] != Role::gain && roles_[column] != Role::scale) continue;
+            Role& role = roles_[column];
+            if (role < Role::gain || role > Role::factor || is_assigned_.at(column) || columns_.is_iobroker)
+                continue;
             std::size_t large = 0;
             std::size_t small = 0;
-            bool has_negative = false;
             std::string_view example;
             for (const Row& row : rows_) {
                 const auto number = Exact::try_parse(replaced(row[column], ",", "."));
                 if (!number || number->zero()) continue;
-                has_negative = has_negative || number->negative();
                 if (!number->is_whole()) {
                     ++small;
                 } else if (*number != Exact::whole(1) && large++ == 0) {
                     example = row[column];
                 }
             }
-            if (roles_[column] == Role::scale && (large > 2 || has_negative) && large > small) {
-                throw BadInput(
-                    fmt::format("the column {0} does not say how it scales. For {1}, the register is "
-                                "multiplied by it with "
-                                "--columns factor={2}, divided by it with --columns divisor={2}, and "
-                                "multiplied by 10 to that "
-                                "power with --columns exponent={2}",
-                                quote((*header_)[column]), example, column + 1));
+            const bool is_open = role == Role::factor
+                                     ? large > 2 && small == 0 && !has_word(heading(column), "multipl")
+                                     : role != Role::gain && large > small;
+            if (is_open) {
+                throw BadInput(fmt::format(
+                    "the column {0} does not say how it scales. For {1}, the register is multiplied by it "
+                    "with "
+                    "--columns factor={2}, divided by it with --columns divisor={2}, multiplied by 10 to "
+                    "that power "
+                    "with --columns exponent={2}, and divided by that with --columns decimals={2}",
+                    quote((*header_)[column]), example, column + 1));
             }
-            roles_[column] = roles_[column] == Role::gain && large >= small ? Role::divisor : Role::factor;
+            if (role != Role::resolution)
+                role = role == Role::gain && large >= small ? Role::divisor : Role::factor;
         }
     }
 
@@ -336,9 +380,13 @@ private:
 
 }  // namespace
 
+bool has_number(const Row& row) {
+    return std::ranges::any_of(row.cells,
+                               [](const std::string& cell) { return parse_address(cell).has_value(); });
+}
+
 std::size_t heading_count(const Row& row) {
-    const auto is_number = [](const std::string& cell) { return parse_address(cell).has_value(); };
-    if (std::ranges::any_of(row.cells, is_number)) return 0;
+    if (has_number(row)) return 0;
     std::size_t count = 0;
     bool places = false;
     bool describes = false;
@@ -361,6 +409,11 @@ std::string_view Columns::cell(const Row& row, Role role) const {
 
 bool Columns::has(Role role) const { return std::ranges::find(roles, role) != roles.end(); }
 
+bool Columns::is_merged(const Row& row, Role role) const {
+    const auto column = static_cast<std::size_t>(std::ranges::find(roles, role) - roles.begin());
+    return column < roles.size() && row.merged[column];
+}
+
 Columns find_columns(const Row* header, std::span<const Row> rows, std::string_view assigned,
                      char delimiter) {
     return ColumnFinder(header, rows).run(assigned, delimiter);
@@ -374,11 +427,21 @@ std::string describe(const Columns& columns) {
     return text;
 }
 
-std::string how_to_assign(const Row& first) {
+std::string unused_headings(const Columns& columns, const Row& header) {
+    std::string text;
+    for (std::size_t column = 0; column < header.cells.size(); ++column) {
+        if (!header[column].empty() &&
+            (column >= columns.roles.size() || columns.roles[column] == Role::none))
+            text += (text.empty() ? "" : ", ") + quote(header[column]);
+    }
+    return text;
+}
+
+std::string how_to_assign(const Row& widest) {
     std::string cells;
-    for (const std::string& cell : first.cells) cells += (cells.empty() ? "" : ", ") + quote(cell);
+    for (const std::string& cell : widest.cells) cells += (cells.empty() ? "" : ", ") + quote(cell);
     return fmt::format(
-        "it has no header that names the addresses. Its first row has {}. Say what each column is, as in "
+        "it has no header that names the addresses. Its widest row has {}. Say what each column is, as in "
         "--columns "
         "name,-,address,type,factor,unit. A column can be: {}",
         cells, role_names());

@@ -17,6 +17,7 @@ enum class Role : std::uint8_t {
     order,
     access,
     size,
+    sign,
     type,
     format,
     name,
@@ -27,7 +28,8 @@ enum class Role : std::uint8_t {
     unit,
     divisor,
     gain,
-    scale,  ///< a factor by its heading, but makers also call their divisors so
+    scale,       ///< a factor by its heading, but makers also call their divisors so
+    resolution,  ///< a factor, but for a float
     factor,
     exponent,  ///< of ten
     decimals,
@@ -39,6 +41,7 @@ enum class Role : std::uint8_t {
     hex,  ///< an address, for `--columns`
 };
 
+bool has_number(const Row& row);
 /// How many of its cells name a column. 0 unless the row is a header.
 std::size_t heading_count(const Row& row);
 
@@ -53,6 +56,8 @@ struct Columns {
     /// The first of the row's cells with that role that says something.
     std::string_view cell(const Row& row, Role role) const;
     bool has(Role role) const;
+    /// Whether that cell belongs to a row above.
+    bool is_merged(const Row& row, Role role) const;
 };
 
 /// `header` may be null. `assigned` is the text of `--columns`. Throws BadInput if what decides a value stays
@@ -61,7 +66,9 @@ Columns find_columns(const Row* header, std::span<const Row> rows, std::string_v
 
 /// As `--columns` takes them, with '-' for those that are not used.
 std::string describe(const Columns& columns);
+/// The headings of the columns that are not used; empty if there are none.
+std::string unused_headings(const Columns& columns, const Row& header);
 /// For a file without a header.
-std::string how_to_assign(const Row& first);
+std::string how_to_assign(const Row& widest);
 
 }  // namespace coilgate::importers

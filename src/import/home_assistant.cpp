@@ -23,6 +23,8 @@ public:
         }
         if (drafts_.hubs.empty() && drafts_.notes.empty())
             throw BadInput("it is YAML, but has neither a key 'modbus' nor a list of hubs");
+        if (drafts_.units.empty() && drafts_.notes.empty())
+            throw BadInput("its hubs have no entities; the old form with 'platform: modbus' is not read");
         for (UnitDraft& unit : drafts_.units) {
             if (drafts_.hubs.size() > 1) unit.unit.name.insert(0, drafts_.hubs[unit.unit.hub].name + '/');
         }

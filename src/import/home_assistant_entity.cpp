@@ -29,7 +29,8 @@ public:
         : entity_(entity), point_(std::move(point)), unit_(unit) {}
 
     void sensor() {
-        place(entity_.text("input_type", "holding"), entity_.whole("address", std::nullopt));
+        place(entity_.text("input_type", entity_.text("register_type", "holding")),
+              entity_.whole("address", std::nullopt));
         const std::uint32_t width = read_type();
         if (point_.get("type") != "string") read_number();
         point_.set("class", entity_.text("device_class"));
@@ -107,7 +108,8 @@ private:
     std::uint32_t read_type() {
         std::string type = entity_.text("data_type", "int16");
         std::uint32_t count = entity_.whole("count", 1);
-        const std::string swap = entity_.text("swap", "none");
+        const std::string swap =
+            entity_.text("swap", lower(entity_.text("reverse_order")) == "true" ? "word" : "none");
         if (!is_listed("none byte word word_byte", swap)) throw BadInput(quote(swap) + " is no swap");
         unsigned order = (swap.ends_with("byte") ? 1U : 0U) | (swap.starts_with("word") ? 2U : 0U);
         if (type == "custom") {

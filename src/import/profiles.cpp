@@ -19,6 +19,7 @@ Kind kind_of_text(std::string_view text, const Choices& choices) {
     if (trim(text).starts_with('{')) return Kind::other;
     bool has_delimiter = false;
     bool is_first = true;
+    bool is_nested = false;
     for (const std::string_view whole : words(text, "\n")) {
         const std::string_view line = trim(whole);
         if (line.empty() || line.starts_with('#')) continue;
@@ -31,12 +32,15 @@ Kind kind_of_text(std::string_view text, const Choices& choices) {
             return Kind::other;
         if (sign == ':' && !key.empty() && line.find(';') == std::string_view::npos &&
             (key[0] == "modbus" || key.back().ends_with("sensors") || key.back() == "switches" ||
-             key.back() == "address" || key.back() == "homeassistant"))
+             key.back() == "address" || key.back() == "homeassistant" || key.back() == "platform"))
             return Kind::yaml;
+        // Such as "  - name: a, b".
+        is_nested = is_nested ||
+                    (sign == ':' && key.size() == 1 && whole.starts_with("  ") && line.starts_with("- "));
         has_delimiter =
             has_delimiter || (!line.starts_with(';') && line.find_first_of(",;\t") != std::string_view::npos);
     }
-    return has_delimiter ? Kind::table : Kind::other;
+    return is_nested ? Kind::yaml : has_delimiter ? Kind::table : Kind::other;
 }
 
 /// Throws BadInput for the kinds of file that people try, and that cannot be read.

@@ -1,6 +1,7 @@
 // The cells of a CSV file or a workbook. All functions throw BadInput.
 #pragma once
 
+#include <bitset>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -13,7 +14,8 @@ inline constexpr std::size_t longest_cell = 8192;
 
 struct Row {
     unsigned line = 0;
-    std::vector<std::string> cells;  ///< trimmed; the last one is not empty
+    std::vector<std::string> cells;    ///< trimmed; the last one is not empty
+    std::bitset<most_columns> merged;  ///< the cells that it has from a row above
 
     std::string_view operator[](std::size_t column) const {
         return column < cells.size() ? std::string_view(cells[column]) : std::string_view();

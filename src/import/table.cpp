@@ -30,7 +30,8 @@ public:
         if (first == nullptr)
             throw BadInput(choices_.sheet.empty() ? "it has no rows"
                                                   : "--sheet names none of its sheets: " + names);
-        if (blocks_.empty()) throw BadInput(how_to_assign(first->rows.front()));
+        if (blocks_.empty()) throw BadInput(how_to_assign(*widest_row(*first)));
+        take_coil_references();
         if (entries_.empty()) return;
         Conventions conventions{.int_bits = int_bits(), .choices = choices_};
         settle(conventions);
@@ -43,6 +44,29 @@ private:
     }
     void note(std::string text) { drafts_.notes.push_back({0, std::move(text)}); }
 
+    /// The first of its top rows with the most cells.
+    static std::vector<Row>::const_iterator widest_row(const Sheet& sheet) {
+        const auto end =
+            sheet.rows.begin() + static_cast<std::ptrdiff_t>(std::min<std::size_t>(sheet.rows.size(), 30));
+        return std::ranges::max_element(sheet.rows.begin(), end, {},
+                                        [](const Row& row) { return row.cells.size(); });
+    }
+
+    /// Beside 4x0001, 0x0001 is the first coil, and not hex.
+    void take_coil_references() {
+        const auto has_form = [](const Entry& entry, std::string_view digits) {
+            const std::string cell = lower(entry[Role::address]);
+            return cell.size() > 2 && digits.find(cell[0]) != std::string_view::npos && cell[1] == 'x';
+        };
+        if (std::ranges::none_of(entries_, [&](const Entry& entry) { return has_form(entry, "134"); }))
+            return;
+        for (Entry& entry : entries_) {
+            const auto number =
+                has_form(entry, "0") ? parse_address(entry[Role::address].substr(2)) : std::nullopt;
+            if (number) entry.address = {.number = number->number, .is_reference = true};
+        }
+    }
+
     /// A sheet may have several tables, each under its header.
     void read_sheet(const Sheet& sheet, bool is_first) {
         const auto is_header = [](const Row& row) { return heading_count(row) > 0; };
@@ -54,20 +78,17 @@ private:
             return;
         }
         if (header == end) {
-            // With `address=Heading`, the first row is the header though nothing else shows it.
-            const bool is_headed =
-                choices_.columns.find('=') != std::string::npos &&
-                std::ranges::none_of(sheet.rows.front().cells,
-                                     [](const std::string& cell) { return parse_address(cell).has_value(); });
-            return read_block(sheet, is_headed ? sheet.rows.data() : nullptr,
-                              std::span(sheet.rows).subspan(is_headed ? 1 : 0), table);
+            // With `address=Heading`, there is a header though its words are not known.
+            header = widest_row(sheet);
+            if (choices_.columns.find('=') == std::string::npos || has_number(*header))
+                return read_block(sheet, nullptr, sheet.rows, table);
         }
         for (const Row& row : std::span(sheet.rows.begin(), header)) {
             if (!is_title(row, table)) note(row.line, "left out, since it stands above the header");
         }
         while (header != end) {
             const auto next = std::find_if(header + 1, end, is_header);
-            read_block(sheet, &*header, {header + 1, next}, table);
+            if (next != header + 1 || next == end) read_block(sheet, &*header, {header + 1, next}, table);
             header = next;
         }
     }
@@ -86,16 +107,28 @@ private:
                     std::optional<Table>& table) {
         const Columns& columns =
             blocks_.emplace_back(find_columns(header, rows, choices_.columns, sheet.delimiter));
-        if (header != nullptr) note(header->line, "read as --columns " + describe(columns));
+        if (header != nullptr) {
+            const std::string unused = unused_headings(columns, *header);
+            note(header->line,
+                 "read as --columns " + describe(columns) + (unused.empty() ? "" : "; not used: " + unused));
+        }
+        bool has_other_title = false;
         for (const Row& row : rows) {
             const std::string_view cell = columns.cell(row, Role::address);
             Entry entry{&row, &columns, &places_.back()};
             const auto address = parse_address(cell, columns.hex);
             const std::string_view named = entry[columns.has(Role::table) ? Role::table : Role::function];
             if (!address) {
-                if (is_title(row, table)) continue;
+                has_other_title = !is_title(row, table);
+                if (!has_other_title) continue;
                 note(row.line, cell.empty() ? "left out, since it has no address"
                                             : fmt::format("left out: {} is no address", quote(cell)));
+                continue;
+            }
+            has_other_title = false;
+            if (columns.is_merged(row, Role::address) ||
+                columns.is_merged(row, columns.has(Role::name) ? Role::name : Role::description)) {
+                note(row.line, "left out, since its name or address is merged with that of the row above");
                 continue;
             }
             entry.address = *address;
@@ -110,6 +143,8 @@ private:
                 throw BadInput(fmt::format("it has more than {} rows", most_rows));
             entries_.push_back(entry);
         }
+        // It is the next header's, and does not say its table.
+        if (has_other_title) table = table_in_title(sheet.name);
     }
 
     /// What a bare INT is: 16 bits to a PLC's programmer, and 32 to others.

@@ -23,6 +23,9 @@ public:
             has_word(squashed(entry_[Role::type]), "reserved internal =pad"))
             throw BadInput("it is reserved");
         read_place();
+        const std::string type = parse_type(entry_[Role::type]).value_or(TypeCell{"bool"}).type;
+        if (is_bits(table_) && !has_word(type, "=bool =uint16 =uint =int"))
+            throw BadInput(fmt::format("the table {} has only bits, and no {}", name_of(table_), type));
         if (!is_bits(table_)) read_type();
         if (is_number_) read_scale();
         read_access();
@@ -84,6 +87,15 @@ private:
         TypeCell type = given.value_or(TypeCell{entry_[Role::min].starts_with('-') ? "int" : "uint"});
         const unsigned bits = size();
         if (type.type == "float") type.type += bits == 64 ? "64" : "32";
+        const std::string sign = squashed(entry_[Role::sign]);
+        if (type.type.starts_with("uint") && has_word(sign, "=yes =ja =y =x =true =1 =signed =s"))
+            type.type.erase(0, 1);
+        if (type.type.starts_with("int") && has_word(sign, "=no =nein =n =false =0 =unsigned =u"))
+            type.type.insert(0, "u");
+        if (type.bits == 0 &&
+            ((type.type.ends_with("16") && bits > 16) || (type.type.ends_with("32") && bits > 32)))
+            result_.notes.push_back(
+                fmt::format("its size is {} bits, but only one {} is taken", bits, type.type));
         if (type.type != "int" && type.type != "uint") return type;
         if (bits != 0 && bits != 8 && bits != 16 && bits != 32 && bits != 64 && !given)
             throw BadInput(fmt::format("it has {} bits, and no type", bits));
@@ -99,6 +111,8 @@ private:
         TypeCell type = complete_type();
         const bool is_bytes = type.type == "string" || type.type == "binary";
         std::optional<unsigned> lowest = entry_.address.bit;
+        if (!lowest && type.bits == 8 && has_word(squashed(entry_.label()), "highbyte hibyte msb"))
+            lowest = 8;
         if (const std::string_view cell = entry_[Role::bit]; !cell.empty()) {
             const auto bits = parse_address(replaced(lower(cell), "bit", ""));
             if (!bits) throw BadInput(quote(cell) + " is no bit or range of bits");
@@ -134,29 +148,45 @@ private:
     }
 
     /// From its columns for that.
-    std::optional<Exact> column_scale() {
+    Exact column_scale(bool unit_has_one) {
         const char mark = entry_.columns->decimal_mark;
+        // Of a float, these say only how exact it is.
+        const bool has_steps = !point_.get("type").starts_with("float");
         const std::string_view power = entry_[Role::exponent];
-        const std::string_view factor = power.empty() ? entry_[Role::factor] : power;
-        const std::string format = squashed(entry_[Role::format]);
+        std::string_view factor = power.empty() ? entry_[Role::factor] : power;
+        if (factor.empty() && has_steps) factor = entry_[Role::resolution];
+        Exact scale = Exact::whole(1);
         if (factor.size() > 2 && has_word(squashed(factor.substr(factor.size() - 2)), "=sf")) {
             result_.factor_name = factor;
         } else if (!factor.empty()) {
-            return parse_factor(power.empty() ? std::string(factor) : "10^" + std::string(power), mark);
-        } else if (const std::string_view divisor = entry_[Role::divisor]; !divisor.empty()) {
+            scale = parse_factor(power.empty() ? std::string(factor) : "10^" + std::string(power), mark);
+        }
+        if (const std::string_view divisor = entry_[Role::divisor]; !divisor.empty()) {
             const Exact value = parse_factor(divisor, mark);
             // "1/10" and "/10" say it themselves.
-            return divisor.find('/') != std::string_view::npos || value.zero() ? value : reciprocal(value);
-        } else if (format.starts_with("fix") || format == "temp" || !entry_[Role::decimals].empty()) {
-            // SMA's formats.
-            const auto places =
-                format == "temp"
-                    ? 1
-                    : to_unsigned(format.starts_with("fix") ? format.substr(3) : entry_[Role::decimals]);
-            if (!places || *places > 18) throw BadInput("its number of decimals is not clear");
-            return Exact::whole(1).shifted(-static_cast<int>(*places));
+            return scale *
+                   (divisor.find('/') != std::string_view::npos || value.zero() ? value : reciprocal(value));
         }
-        return std::nullopt;
+        // SMA's formats.
+        const std::string format = squashed(entry_[Role::format]);
+        const std::string places = format == "temp"            ? "1"
+                                   : format.starts_with("fix") ? format.substr(3)
+                                                               : std::string(entry_[Role::decimals]);
+        if (places.empty()) return scale;
+        if (to_unsigned(places).value_or(99) > 15) throw BadInput("its number of decimals is not clear");
+        if (has_steps && !unit_has_one && !entry_.columns->has(Role::factor) &&
+            !entry_.columns->has(Role::divisor))
+            return scale.shifted(-static_cast<int>(to_unsigned(places).value_or(0)));
+        point_.set("precision", places);
+        return scale;
+    }
+
+    /// Its own, or else one with a scale at the end of its name, as in "Voltage (0.1V)".
+    std::string_view unit_cell() const {
+        const std::string_view label = entry_.label();
+        const std::string_view end = label.substr(std::min(label.find_last_of("(["), label.size()));
+        const bool has_scale = end.size() > 3 && end[1] == '0' && (end[2] == '.' || end[2] == ',');
+        return entry_[Role::unit].empty() && has_scale ? end : entry_[Role::unit];
     }
 
     void read_scale() {
@@ -164,7 +194,7 @@ private:
         const Exact one = Exact::whole(1);
         std::string states = parse_states(entry_[Role::unit]);
         const bool lists = !states.empty() || entry_[Role::unit].find('=') != std::string_view::npos;
-        const UnitCell unit = lists ? UnitCell() : parse_unit(entry_[Role::unit], mark);
+        const UnitCell unit = lists ? UnitCell() : parse_unit(unit_cell(), mark);
         FormulaCell formula;
         if (!entry_[Role::formula].empty() && !entry_.columns->is_iobroker &&
             (!entry_[Role::factor].empty() || !entry_[Role::divisor].empty() || unit.scale))
@@ -173,7 +203,7 @@ private:
         if (!entry_[Role::formula].empty()) {
             formula = parse_formula(entry_[Role::formula]);
         } else {
-            formula.scale = column_scale().value_or(one);
+            formula.scale = column_scale(unit.scale.has_value());
             if (formula.scale.zero()) {
                 result_.notes.emplace_back("its factor of 0 is taken for none");
                 formula.scale = one;
@@ -211,6 +241,10 @@ private:
                 has_bounds_ = false;
             }
         }
+        if (point_.get("min") == "0" && point_.get("max") == "0") {
+            point_.set("min", "");
+            point_.set("max", "");
+        }
     }
 
     void read_access() {
@@ -222,6 +256,13 @@ private:
         if (access == Access::write && !writable)
             throw BadInput("it can only be written, which needs --writable");
         if (writable) point_.set("writable", "yes");
+        if (writable && !point_.get("scale").empty() &&
+            !(point_.get("min").empty() && point_.get("max").empty())) {
+            result_.notes.push_back(
+                fmt::format("its min and max, {} and {}, are taken as scaled values; if they are the "
+                            "register's, multiply them by {}",
+                            quote(point_.get("min")), quote(point_.get("max")), point_.get("scale")));
+        }
         if (access == Access::write) point_.set("poll", "no");
     }
 
@@ -243,7 +284,8 @@ struct Half {
 std::optional<Half> half_of(const PointDraft& point) {
     if (!point.get("type").ends_with("int16") || !point.get("bits").empty() || point.source)
         return std::nullopt;
-    std::string_view label = point.label;
+    const std::string plain = replaced(replaced(point.label, "（", "("), "）", ")");
+    std::string_view label = plain;
     const auto drop = [&](std::size_t count) {
         label.remove_suffix(count);
         label = label.substr(0, label.find_last_not_of(" _-.,()[]") + 1);
@@ -264,6 +306,8 @@ std::optional<Half> half_of(const PointDraft& point) {
         half.stem = label;
         half.is_high = ending[0] == 'h' || ending[0] == 'm';
         half.is_certain = half.is_certain || ending.ends_with("sw");
+        // In full, the words mostly name two steps or limits.
+        if (ending.size() > 2 && !half.is_certain && !has_word(squashed(point.get("unit")), "wh")) break;
         return half;
     }
     return std::nullopt;

@@ -140,6 +140,29 @@ private:
         return number ? number->rounded_to_digits(15).to_string() : text;
     }
 
+    /// The column and the row of a cell such as B7, from 1.
+    static std::pair<std::size_t, std::uint64_t> place_of(std::string_view name) {
+        std::size_t column = 0;
+        for (; !name.empty() && name[0] >= 'A' && name[0] <= 'Z' && column < 20'000; name.remove_prefix(1))
+            column = column * 26 + static_cast<std::size_t>(name[0] - 'A') + 1;
+        return {column, to_unsigned(name).value_or(0)};
+    }
+
+    /// Gives the rows below it the value of a merged cell.
+    void merge(std::string_view range, Sheet& sheet) {
+        const auto [column, first] = place_of(range.substr(0, range.find(':')));
+        const std::uint64_t last = place_of(range.substr(range.find(':') + 1)).second;
+        auto row = std::lower_bound(sheet.rows.begin(), sheet.rows.end(), first,
+                                    [](const Row& each, std::uint64_t line) { return each.line < line; });
+        if (row == sheet.rows.end() || row->line != first || (*row)[column - 1].empty()) return;
+        const std::string value((*row)[column - 1]);
+        for (++row; row != sheet.rows.end() && row->line <= last; ++row) {
+            spend(value.size() + column * sizeof(std::string));
+            row->put(column - 1, value);
+            row->merged[column - 1] = true;
+        }
+    }
+
     void read_cells(std::string_view xml, Sheet& sheet) {
         Row row;
         std::size_t column = 0;
@@ -150,16 +173,17 @@ private:
                 row.line = static_cast<unsigned>(to_unsigned(tags.attribute("r")).value_or(row.line + 1));
                 column = 0;
             } else if (tags.opens("c")) {
-                std::size_t named = 0;
-                for (const char letter : tags.attribute("r").substr(0, 3)) {
-                    if (letter >= 'A' && letter <= 'Z')
-                        named = named * 26 + static_cast<std::size_t>(letter - 'A') + 1;
-                }
+                const std::size_t named = place_of(tags.attribute("r")).first;
                 column = named != 0 ? named : column + 1;
                 type = tags.attribute("t");
                 text.clear();
             } else if (tags.opens("v")) {
-                text = tags.text();
+                // A formula that was never worked out must not pass for an empty cell.
+                if (const std::string value = tags.text(); !value.empty() || type == "str") text = value;
+            } else if (tags.opens("f")) {
+                text = "#FORMULA";
+            } else if (tags.opens("mergeCell")) {
+                merge(tags.attribute("ref"), sheet);
             }
             tags.gather(text);
             if (tags.ends("c") && !text.empty()) {

@@ -1,6 +1,7 @@
 #include "points/gathering.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "base/format.h"
 #include "modbus/request.h"
@@ -36,20 +37,40 @@ modbus::Pdu Gathering::read_of(const Piece& piece) {
     return modbus::make_read(static_cast<std::uint8_t>(piece.table), piece.address, piece.extent);
 }
 
+void Gathering::follow(const Gathering& earlier) {
+    before_.resize(others_.size(), {.quality = Quality::unknown});
+    for (std::size_t index = 0; index < earlier.before_.size(); ++index) {
+        const auto own = std::ranges::find(others_, earlier.others_[index]);
+        if (own != others_.end() && earlier.before_[index].quality == Quality::good)
+            before_[static_cast<std::size_t>(own - others_.begin())] = earlier.before_[index];
+    }
+}
+
+std::size_t Gathering::unread() const {
+    return static_cast<std::size_t>(std::ranges::find(before_, Quality::unknown, &Found::quality) -
+                                    before_.begin());
+}
+
 const Piece& Gathering::current() const {
-    return step_ == others_.size() ? main_ : others_[step_ % (others_.size() + 1)];
+    if (unread() < others_.size()) return others_[unread()];
+    return has_main_ ? others_[after_.size()] : main_;
 }
 
 bool Gathering::take(const router::Result& answer) {
     const std::size_t count = others_.size();
-    if (step_ == count) {
+    before_.resize(count, {.quality = Quality::unknown});
+    if (const std::size_t index = unread(); index < count) {
+        before_[index] = found_in(others_[index], answer);
+        return true;
+    }
+    if (std::exchange(has_main_, true)) {
+        after_.push_back(found_in(current(), answer));
+    } else {
         answer_ = answer;
         if (!answer.succeeded()) return false;
         in_main_ = found_in(main_, answer);
-    } else {
-        (step_ < count ? before_ : after_).push_back(found_in(current(), answer));
     }
-    if (++step_ <= 2 * count) return true;
+    if (after_.size() < count) return true;
 
     bool again = false;
     for (std::size_t index = 0; index < count; ++index) {
@@ -61,7 +82,7 @@ bool Gathering::take(const router::Result& answer) {
                                                      others_[index].address));
     }
     after_.clear();
-    step_ = count;
+    has_main_ = false;
     ++tries_;
     return again;
 }
@@ -70,13 +91,13 @@ void Gathering::find(const profile::Point& point, Found& found) const {
     found.raw.clear();
     for (const Piece& piece : profile::Layout(point)) {
         const bool is_main = main_.covers(piece);
-        const Found& from =
-            is_main ? in_main_
-                    : before_[static_cast<std::size_t>(std::ranges::find(others_, piece) - others_.begin())];
+        const auto other =
+            std::ranges::find_if(others_, [&](const Piece& each) { return each.covers(piece); });
+        const Found& from = is_main ? in_main_ : before_[static_cast<std::size_t>(other - others_.begin())];
         found.quality = from.quality;
         found.detail = from.detail;
         if (found.quality != Quality::good) return;
-        const std::size_t lead = is_main ? std::size_t{piece.address} - main_.address : 0;
+        const std::size_t lead = std::size_t{piece.address} - (is_main ? main_ : *other).address;
         const auto words = std::span(from.raw).subspan(lead * (piece.wide ? 2 : 1), piece.words());
         found.raw.insert(found.raw.end(), words.begin(), words.end());
     }

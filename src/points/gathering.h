@@ -26,6 +26,8 @@ public:
 
     /// Before the first request: takes in whatever of the point the main read does not have.
     void add(const profile::Point& point) { add_uncovered(point, main_, others_); }
+    /// After that: what the part before this one, of the same poll, has read last need not be read first.
+    void follow(const Gathering& earlier);
     /// Whether the answers must come from the device, in the order of the requests.
     bool has_several_reads() const { return !others_.empty(); }
 
@@ -43,14 +45,16 @@ public:
 
 private:
     const profile::Piece& current() const;
+    /// Of the first other piece that has yet to be read before the main one; their number if none has.
+    std::size_t unread() const;
 
     profile::Piece main_;
     std::vector<profile::Piece> others_;
     Found in_main_;
-    std::vector<Found> before_;  // of the others
+    std::vector<Found> before_;  // of the others; `unknown` until read
     std::vector<Found> after_;
     router::Result answer_;
-    std::size_t step_ = 0;  // through the others, the main one, and the others again
+    bool has_main_ = false;
     unsigned tries_ = 1;
 };
 

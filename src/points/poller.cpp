@@ -76,12 +76,25 @@ const profile::Point& Poller::point(const Read& read, std::size_t member) const 
     return store_.devices()[ref.device]->point(ref.point);
 }
 
+profile::Piece Poller::piece_of(const Read& read, report::PointRef ref, Reach reach) const {
+    constexpr unsigned longest_near = 8;
+    const profile::Piece planned{read.plan.table, read.plan.wide, ref.first,
+                                 static_cast<std::uint16_t>(ref.last - ref.first + 1)};
+    if (reach == Reach::planned) return planned;
+    const profile::Layout layout(store_.devices()[ref.device]->point(ref.point));
+    profile::Piece piece = layout.main();
+    for (const profile::Piece& other : layout) {
+        if (reach == Reach::near && planned.covers(other) && hull(piece, other).extent <= longest_near)
+            piece = hull(piece, other);
+    }
+    return piece;
+}
+
 profile::Piece Poller::piece_for(const Read& read, const Part& part) const {
-    if (part.apart) return profile::Layout(point(read, part.first)).main();
-    const auto members = std::span(read.plan.points).subspan(part.first, part.end - part.first);
-    const std::uint16_t first = members.front().first;
-    const std::uint16_t last = std::ranges::max(members, {}, &report::PointRef::last).last;
-    return {read.plan.table, read.plan.wide, first, static_cast<std::uint16_t>(last - first + 1)};
+    profile::Piece piece = piece_of(read, read.plan.points[part.first], part.reach);
+    for (std::size_t member = part.first + 1; member < part.end; ++member)
+        piece = hull(piece, piece_of(read, read.plan.points[member], part.reach));
+    return piece;
 }
 
 std::vector<report::PlannedRead> Poller::reads() const {
@@ -214,6 +227,7 @@ void Poller::go_on(Lane& lane) {
         const TimePoint now = clock_.now();
         if (read.next_part == read.parts.size()) {
             lane.due.pop_front();
+            lane.goes_on = false;
             if (lane.due.empty() || !lane.due.front()->is_tied_to(read)) schedule(lane, read);
             continue;
         }
@@ -224,9 +238,10 @@ void Poller::go_on(Lane& lane) {
             continue;
         }
         lane.busy = true;
-        lane.gathering = Gathering(piece_for(read, part));
+        const Gathering earlier = std::exchange(lane.gathering, Gathering(piece_for(read, part)));
         for (std::size_t member = part.first; member < part.end; ++member)
             lane.gathering.add(point(read, member));
+        if (std::exchange(lane.goes_on, true)) lane.gathering.follow(earlier);
         // Reads that belong together cannot take the cache's answers, which are of different ages. So it is
         // left to their interval to spare the device.
         lane.uncached =
@@ -239,8 +254,10 @@ void Poller::go_on(Lane& lane) {
 void Poller::ask(Lane& lane, const Stamp& asked, TimePoint began) {
     Read& read = *lane.due.front();
     const auto answered = [this, &lane, &read, asked, began](const router::Result& result) {
-        if (!is_answer(result) || lane.chain->source_of(result) != asked.source)
-            return finish(lane, read, asked, began, result);
+        const bool is_usable = is_answer(result) && lane.chain->source_of(result) == asked.source;
+        // The next part must not build on what another source has said.
+        if (!is_usable || asked.source != lane.chain->source()) lane.goes_on = false;
+        if (!is_usable) return finish(lane, read, asked, began, result);
         if (lane.gathering.take(result)) return ask(lane, asked, began);
         finish(lane, read, asked, began, router::Result(lane.gathering.answer()));
     };
@@ -252,19 +269,44 @@ void Poller::ask(Lane& lane, const Stamp& asked, TimePoint began) {
                         answered);
 }
 
+/// Makes the refused part ask for less. Returns false if it cannot.
+bool Poller::narrow(Read& read) {
+    Part& part = read.parts[read.next_part];
+    const profile::Piece refused = piece_for(read, part);
+    if (part.reach == Reach::planned) {
+        part.reach = Reach::near;
+        // They were in the order of their planned starts.
+        const auto members = std::span(read.plan.points).subspan(part.first, part.end - part.first);
+        const auto start = [&](report::PointRef ref) {
+            return std::tuple(piece_of(read, ref, Reach::near).address, ref.device, ref.point);
+        };
+        std::ranges::make_heap(members, {}, start);
+        std::ranges::sort_heap(members, {}, start);
+        if (piece_for(read, part) != refused) return true;
+    }
+    if (part.end - part.first > 1) {
+        split(read);
+        return true;
+    }
+    part.reach = Reach::bare;
+    return piece_for(read, part) != refused;
+}
+
 /// At the widest gap, where the addresses that the device lacks most likely are; among equals, nearest the
 /// middle.
 void Poller::split(Read& read) {
     Part& part = read.parts[read.next_part];
     const auto merit = [&](std::size_t member) {
-        const int gap = std::max(read.plan.points[member].first - read.plan.points[member - 1].last - 1, 0);
+        const profile::Piece before = piece_of(read, read.plan.points[member - 1], part.reach);
+        const int gap = std::max(
+            piece_of(read, read.plan.points[member], part.reach).address - before.address - before.extent, 0);
         return std::pair(gap, std::min(member - part.first, part.end - member));
     };
     std::size_t cut = part.first + 1;
     for (std::size_t member = cut + 1; member < part.end; ++member) {
         if (merit(member) > merit(cut)) cut = member;
     }
-    const Part rest{cut, std::exchange(part.end, cut)};
+    const Part rest{.first = cut, .end = std::exchange(part.end, cut), .reach = part.reach};
     read.parts.insert(read.parts.begin() + static_cast<std::ptrdiff_t>(read.next_part) + 1, rest);
 }
 
@@ -277,14 +319,7 @@ void Poller::finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began,
     const auto exception = is_answer(result) && !stray ? result.pdu.exception() : std::nullopt;
     const bool bad_span = exception == illegal_data_address || exception == illegal_data_value;
     Part& part = read.parts[read.next_part];
-    const bool has_several = part.end - part.first > 1;
-    if (bad_span &&
-        (has_several || piece_for(read, part) != profile::Layout(point(read, part.first)).main())) {
-        if (has_several) {
-            split(read);
-        } else {
-            part.apart = true;
-        }
+    if (bad_span && narrow(read)) {
         lane.busy = false;
         return go_on(lane);
     }

@@ -29,12 +29,15 @@ public:
 private:
     struct Lane;
 
+    /// Which of its points' other pieces a read takes along. Each refusal makes that fewer.
+    enum class Reach : std::uint8_t { planned, near, bare };
+
     /// A stretch of a planned read's points that is read at once.
     struct Part {
         std::size_t first = 0;
         std::size_t end = 0;
         std::optional<TimePoint> refused;
-        bool apart = false;  ///< its one point is refused together with its factor or other half
+        Reach reach = Reach::planned;
     };
 
     struct Read {
@@ -94,6 +97,7 @@ private:
         // Of the first read in `due`:
         Gathering gathering;
         bool uncached = false;
+        bool goes_on = false;  ///< a part of it has been read before this one
         Landing landing;
         Timer landing_timer;
     };
@@ -102,6 +106,7 @@ private:
     void point_outdated(const Device& device) override;
 
     const profile::Point& point(const Read& read, std::size_t member) const;
+    profile::Piece piece_of(const Read& read, report::PointRef ref, Reach reach) const;
     profile::Piece piece_for(const Read& read, const Part& part) const;
     bool outdated(const Read& read, const Part& part) const;
     void notice_write(Lane& lane, const modbus::Pdu& write);
@@ -113,6 +118,7 @@ private:
     void compute(Lane& lane, const Read& ended);
     void finish(Lane& lane, Read& read, const Stamp& asked, TimePoint began, const router::Result& result);
     void land(Lane& lane);
+    bool narrow(Read& read);
     void split(Read& read);
 
     Clock& clock_;

@@ -42,6 +42,9 @@ private:
     std::size_t main_ = 0;
 };
 
+/// The shortest piece that has both, which are alike.
+Piece hull(const Piece& one, const Piece& other);
+
 /// Adds those of the point's pieces that `read` does not have, unless they are there.
 void add_uncovered(const Point& point, const Piece& read, std::vector<Piece>& pieces);
 

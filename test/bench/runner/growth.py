@@ -1,4 +1,6 @@
 """The cost of a request as one dimension grows and the others stay."""
+import subprocess
+import time
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import median
@@ -6,6 +8,7 @@ from statistics import median
 from . import gateways, report, samples, uci
 from .devices import TcpDevice
 from .loads import Load
+from .process import Failure
 from .report import Verdict
 from .samples import Sample
 from .settings import Settings
@@ -57,10 +60,33 @@ def grow(dimension: str, small: int, large: int, site: Site = Site()) -> Workloa
     return Workload(f"growth-{dimension}", f"cost of a read from {small} to {large:,} {dimension}", compare)
 
 
+def import_time(stage: Stage, rows: int) -> float:
+    """All rows have one name, which is the hardest case for making them unique."""
+    table = stage.path("csv")
+    lines = "".join(f"Voltage,{row},U16,0.1V\n" for row in range(rows))
+    table.write_text("name,address,type,unit\n" + lines)
+    started = time.perf_counter()
+    profile = subprocess.run([stage.settings.program, "import", table, "--table", "input"],
+                             capture_output=True, text=True).stdout
+    took = time.perf_counter() - started
+    if profile.count("\n[") != rows:
+        raise Failure(f"a table of {rows:,} rows did not give as many points")
+    return took
+
+
+def grow_import(settings: Settings) -> Verdict:
+    with Stage(settings) as stage:
+        small, large = (median(import_time(stage, rows) for _ in range(settings.runs))
+                        for rows in (1000, 10_000))
+    return report.judge(large / small <= 10 * MOST_GROWTH, f"at most x {10 * MOST_GROWTH:.0f}",
+                        f"{report.duration(small)} and {report.duration(large)}, x {large / small:.1f}")
+
+
 WORKLOADS = [
     grow("rules", 10, 1000),
     grow("units", 25, 250),
     grow("masters", 100, 1000),
     # With more masters, requests would meet on one of 20 links and share system calls, but not on one of 200.
     grow("links", 20, 200, Site(units=200, masters=4)),
+    Workload("growth-import", "time to import a table from 1,000 to 10,000 rows", grow_import),
 ]

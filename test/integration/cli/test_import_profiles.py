@@ -65,6 +65,20 @@ def test_a_table_polls_as_it_is(imported, content, bridge, device, polled, meter
     meter.wait("points/aussen_innen", "10.2")
 
 
+def test_merged_cells_count_for_each_of_their_rows(imported):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["Name", "Address", None, "Factor"], [None, "Hex", "Dec"], ["L1", "2000", 8192, 0.01],
+                ["L2", "2001", 8193], [None, "2002", 8194], ["Sum", "2003", 8195, "=1/10"]):
+        book.active.append(row)
+    for cells in ("A1:A2", "B1:C1", "D1:D2", "D3:D5", "A4:A5"):
+        book.active.merge_cells(cells)
+    book.save(file)
+    result = imported(file.getvalue(), "--table", "input")
+    assert [line for line in result.stdout.splitlines() if line.startswith(("address", "scale"))] == [
+        "address = 8192", "scale = 0.01", "address = 8193", "scale = 0.01"]
+    assert "file:5: note: left out" in result.stderr and "'Sum': left out" in result.stderr
+
+
 def test_ten_thousand_rows_fit_a_profile(imported, polled, config_file, device):
     rows = "".join(f"Voltage {row},{row},U16,0.1V\n" for row in range(10_000))
     result = imported("name,address,type,unit\n" + rows, "--table", "holding")

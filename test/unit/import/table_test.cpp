@@ -72,7 +72,37 @@ TEST(Tables, FlagsFillInOnlyWhatTheFileDoesNotSay) {
     EXPECT_EQ(points_of("name,address\na,0010\nb,001A"), "a holding 16 uint16; b holding 26 uint16");
 }
 
+TEST(Tables, ColumnsThatOnlyLookAlikeDecideNothing) {
+    const Choices reference{Addresses::reference, Table::input};
+    for (const auto& [text, points] : std::vector<std::pair<std::string, std::string>>{
+             {"name,address from,address to,type\na,40011,40012,u32", "a holding 10 uint32"},
+             {"register,offset,name\n40001,0,a\n40002,1,b", "a holding 0 uint16; b holding 1 uint16"},
+             {"address,name,type,decimals,resolution\n30001,a,float,1,0.1", "a input 0 float32 precision=1"},
+             {"address,name,unit,decimals\n30001,a,0.1K,3", "a input 0 uint16 precision=3 scale=0.1 unit=K"},
+             {"address,name,multiplier,divisor\n30001,a,2,10", "a input 0 uint16 scale=0.2"},
+             {"address,name\n0x0010,a\n4x0001,b", "a coil 9; b holding 0 uint16"},
+             {"address,name,type,signed,step size\n30001,a,16 bit,yes,2", "a input 0 int16"},
+             {"address,name,conversion\n30001,a,x/10\n30002,b (0.5K)",
+              "a input 0 uint16 scale=0.1; b_0_5k input 1 uint16 scale=0.5 unit=K"},
+             {"address,name\n30001,Fan low\n30002,Fan high",
+              "fan_low input 0 uint16; fan_high input 1 uint16"},
+         })
+        EXPECT_EQ(points_of(text, reference), points);
+    EXPECT_EQ(
+        points_of(
+            "Coils\naddress,name\n0,a\nOther values\naddress,name\n0,b\nValues (FC04)\naddress,name\n0,c"),
+        "a coil 0; b holding 0 uint16; c input 0 uint16");
+    for (const char* text : {"name,address,scale\na,1,10", "name,address,precision\na,1,2",
+                             "name,address,factor\na,1,10\nb,2,10\nc,3,10",
+                             "name,address,register type\na,1,3", "name,register low,register high\na,1,2"})
+        EXPECT_PRED2(says, points_of(text), "error: the ");
+    EXPECT_PRED2(says, outcome_of("name,address,Kanal\na,0,1", plain).notes, "not used: 'Kanal'");
+}
+
 TEST(Tables, ColumnsCanBeAssigned) {
+    EXPECT_EQ(
+        points_of("Export 1.0\nTitle;ID;Size\nv;3;s16\n", {Addresses::zero, Table::input, "", "address=ID"}),
+        "v input 3 int16");
     EXPECT_EQ(
         points_of("/V,d,3,uint16,10\n", {Addresses::zero, Table::input, "", "name,-,address,type,divisor"}),
         "v input 3 uint16 scale=0.1");

@@ -51,9 +51,10 @@ protected:
 
     Pdu answer(const Pdu& request) {
         const Range span = modbus::Access(request).spans().front();
+        ++requests;
         Pdu reply{3, low_byte(2 * (span.last - span.first + 1))};
         for (unsigned address = span.first; address <= span.last; ++address) {
-            if (!registers.contains(address)) return {0x83, 2};
+            if (!registers.contains(address) || address - span.first >= longest_read) return {0x83, 2};
             reply.add_word(registers[address]);
         }
         if (request.function() == 3) return reply;
@@ -98,6 +99,8 @@ protected:
     Words registers;
     bool asleep = false;
     bool ignores_what_it_lacks = false;
+    unsigned longest_read = 125;
+    unsigned requests = 0;
     unsigned writes = 0;
     std::set<std::string> powers;
 };
@@ -176,6 +179,17 @@ TEST_F(SunSpec, ARefusedRegisterCostsOnlyItsPointAndAReloadKeepsTheRest) {
     start();
     EXPECT_EQ(&device(), before);
     EXPECT_EQ(shown("ac_frequency") + shown("ac_power"), "refused-5");
+}
+
+TEST_F(SunSpec, ADeviceWithShortReadsCostsFewRequests) {
+    longest_read = 32;
+    lay_out({common, inverter, controls, {160, 128, {{2, 1}, {119, 7}}}});
+    start();
+    run(20s);
+    requests = 0;
+    run(10s);
+    EXPECT_EQ(shown("ac_power") + ' ' + shown("pv6_power"), "1080 70");
+    EXPECT_LE(requests, 10 * 25U);
 }
 
 TEST(SunSpecModels, EachPointIsSoundAndHasANumberOfItsOwn) {
