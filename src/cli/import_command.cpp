@@ -101,12 +101,12 @@ void write_files(const std::string& folder, const std::vector<importers::OutputF
     if (mkdir(folder.c_str(), 0777) != 0 && errno != EEXIST)
         throw std::runtime_error(fmt::format("cannot make {}: {}", quote(folder), error_text(errno)));
     for (const auto& [name, text] : files) {
-        if (config::exists(folder + '/' + name))
+        if (config::exists(fmt::format("{}/{}", folder, name)))
             throw std::runtime_error(
                 fmt::format("{} has a {} already; nothing is written", quote(folder), name));
     }
     for (const auto& [name, text] : files) {
-        const std::string path = folder + '/' + name;
+        const std::string path = fmt::format("{}/{}", folder, name);
         const auto close = [](std::FILE* file) { std::fclose(file); };
         const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "wxe"), close);
         write_all(file.get(), text, quote(path));

@@ -50,14 +50,15 @@ void Commands::configure(const std::optional<config::Bacnet>& settings) {
         const profile::Point& point = before->point(key.second);
         // Commands follow their point into a device that a reload has only described anew.
         state.device = store_.find(before->settings.name);
-        const auto index = state.device ? state.device->find(point.name) : std::nullopt;
+        const std::size_t index = state.device ? state.device->find(point.name).value_or(SIZE_MAX) : SIZE_MAX;
         // Those that nobody could relinquish any more must not hide the polled value.
-        const bool kept = settings && !settings->read_only && index && state.device->point(*index) == point &&
-                          state.device->chain == before->chain && state.device->settings.bacnet.pinned;
+        const bool kept = settings && !settings->read_only && index != SIZE_MAX &&
+                          state.device->point(index) == point && state.device->chain == before->chain &&
+                          state.device->settings.bacnet.pinned;
         if (!kept) writer_.release(*before, key.second, state.value);
         if (kept && state.device != before) state.coming.reset();
         if (kept) {
-            states_[{state.device.get(), *index}] = std::move(state);
+            states_[{state.device.get(), index}] = std::move(state);
         } else if (state.is_output && in_force(state.slots) < priorities &&
                    log_.admits(log::Level::warning, clock_.now())) {
             log::write(log::Level::warning, "bacnet: the reload has emptied the priority array of {}/{}",

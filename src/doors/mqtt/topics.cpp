@@ -108,7 +108,9 @@ bool Topics::received_birth(const mqtt::Incoming& message) {
 
 bool Topics::catching_up() const {
     return inventory_.clearing() || std::ranges::any_of(entries_, [](const auto& each) {
-               return each.second.unrenewed > 0 || each.second.follow_up;
+               const Entry& entry = each.second;
+               return entry.unrenewed > 0 || entry.follow_up ||
+                      (entry.device->awaits_points() && !entry.online);
            });
 }
 

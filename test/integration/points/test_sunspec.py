@@ -60,6 +60,7 @@ def test_a_restart_at_night_keeps_the_entities_and_withdraws_the_values(site, me
     inverter.stop()
     site()
     meter.wait("points/ac_power/quality", "unknown")
+    assert meter.history("availability")[-1] == "offline"
     site.inverter()
     meter.wait("points/ac_power/quality", "good")
     assert all(message.payload for message in controller.heard(DISCOVERY.format("ac_power")))

@@ -238,7 +238,10 @@ TEST(ProfileKeys, ExtendsAddsChangesAndSwitchesOff) {
 }
 
 TEST(ProfileKeys, FaultsAndWarningsNameTheirCauseAndLine) {
-    const std::string verified = "writable = yes\nverify = yes\n";
+    const auto beside_bit_4 = [](std::string_view bits) {
+        return with(fmt::format("bits = {0}\n{1}[q]\nreference = 40001\nbit = 4\n{1}", bits,
+                                "writable = yes\nverify = yes\n"));
+    };
     for (const auto& [text, line, words] : std::vector<std::tuple<std::string, unsigned, std::string>>{
              {with("unavailable = 0x10000"), 3, "'0x10000' does not fit 16 bits"},
              {with("unavailable = nan"), 3, "only a float"},
@@ -264,7 +267,7 @@ TEST(ProfileKeys, FaultsAndWarningsNameTheirCauseAndLine) {
              {"[device]\nextends = eastron-sdm120\n[power]\nnegat =", 4, "did you mean 'negate'"},
              {with("states = 0:a\n[c]\ncompute = p"), 5, "neither a number"},
              {with("[c]\ncompute = p + d\n[d]\ncompute = c"), 4, "c -> d -> c"},
-             {with("bits = 0-4\n" + verified + "[q]\nreference = 40001\nbit = 4\n" + verified), 6, "overlap"},
+             {beside_bit_4("0-4"), 6, "overlap"},
              {"[device]\nextends = eastron_sdm120", 2, "did you mean 'eastron-sdm120'"},
              {"[device]\nextends = eastron-sdm120\n[curent]\nenabled = no", 3, "has no point 'curent'"},
              {with("unit = KW/h"), 3, "write 'kWh'"},
@@ -285,8 +288,7 @@ TEST(ProfileKeys, FaultsAndWarningsNameTheirCauseAndLine) {
             problems[0].text.find("Home Assistant") != std::string::npos || words.starts_with("has no");
         EXPECT_EQ(problems[0].error, !warns) << text;
     }
-    EXPECT_EQ(problems_of(with("bits = 0-3\n" + verified + "[q]\nreference = 40001\nbit = 4\n" + verified)),
-              "");
+    EXPECT_EQ(problems_of(beside_bit_4("0-3")), "");
 }
 
 TEST(ProfileKeys, UnitsGetTheirStandardSpelling) {
