@@ -1,4 +1,5 @@
 // The cells of an .xlsx file. Its XML is so plain that a walk over the tags will do.
+#include <algorithm>
 #include <charconv>
 #include <utility>
 
