@@ -1,5 +1,7 @@
 #include "points/points.h"
 
+#include <algorithm>
+
 #include "points/profile/sunspec.h"
 
 namespace coilgate::points {
