@@ -31,3 +31,18 @@ if(COILGATE_LUA)
   target_include_directories(Lua::lua INTERFACE ${LUA_INCLUDE_DIR})
   target_link_libraries(Lua::lua INTERFACE ${LUA_LIBRARY})
 endif()
+
+# The program loads it only when a buffer is configured, so that other gateways spend no memory on it. A static
+# program cannot load a library, and links it.
+if(COILGATE_BUFFER)
+  find_path(SQLITE_INCLUDE_DIR sqlite3.h REQUIRED)
+  add_library(SQLite::api INTERFACE IMPORTED)
+  target_include_directories(SQLite::api INTERFACE ${SQLITE_INCLUDE_DIR})
+  if(COILGATE_SQLITE_LINKED)
+    find_library(SQLITE_LIBRARY sqlite3 REQUIRED)
+    target_link_libraries(SQLite::api INTERFACE ${SQLITE_LIBRARY})
+    target_compile_definitions(SQLite::api INTERFACE COILGATE_SQLITE_LINKED=1)
+  else()
+    target_link_libraries(SQLite::api INTERFACE ${CMAKE_DL_LIBS})
+  endif()
+endif()
