@@ -13,7 +13,8 @@ PKG_LICENSE_FILES:=LICENSE
 
 PKG_FILE_DEPENDS:=$(COILGATE_SOURCES)
 PKG_BUILD_DEPENDS:=nlohmannjson
-PKG_CONFIG_DEPENDS:=CONFIG_COILGATE_BACNET CONFIG_COILGATE_LUA CONFIG_COILGATE_WEB CONFIG_COILGATE_YAML
+PKG_CONFIG_DEPENDS:=CONFIG_COILGATE_BACNET CONFIG_COILGATE_BUFFER CONFIG_COILGATE_LUA CONFIG_COILGATE_WEB \
+	CONFIG_COILGATE_YAML
 PKG_BUILD_FLAGS:=gc-sections lto
 
 include $(INCLUDE_DIR)/package.mk
@@ -26,7 +27,8 @@ define Package/coilgate
   USERID:=coilgate:coilgate:dialout=20
   DEPENDS:=+libstdcpp +libpthread +libfmt +libevent2-core +libevent2-extra \
 	+libinih +libmodbus +libmosquitto-ssl +libopenssl +zlib \
-	+COILGATE_LUA:liblua5.4 +COILGATE_WEB:libevent2-openssl +COILGATE_YAML:libyaml
+	+COILGATE_LUA:liblua5.4 +COILGATE_WEB:libevent2-openssl +COILGATE_YAML:libyaml \
+	+COILGATE_BUFFER:libsqlite3
 endef
 
 define Package/coilgate/config
@@ -47,6 +49,11 @@ config COILGATE_BACNET
 
 config COILGATE_YAML
 	bool "Import of Home Assistant's YAML"
+	depends on PACKAGE_coilgate
+	default y
+
+config COILGATE_BUFFER
+	bool "Outage buffer, on SQLite"
 	depends on PACKAGE_coilgate
 	default y
 endef
@@ -74,6 +81,7 @@ CMAKE_OPTIONS += -DCOILGATE_WEB=$(if $(CONFIG_COILGATE_WEB),ON,OFF)
 CMAKE_OPTIONS += -DCOILGATE_LUA=$(if $(CONFIG_COILGATE_LUA),ON,OFF)
 CMAKE_OPTIONS += -DCOILGATE_BACNET=$(if $(CONFIG_COILGATE_BACNET),ON,OFF)
 CMAKE_OPTIONS += -DCOILGATE_YAML=$(if $(CONFIG_COILGATE_YAML),ON,OFF)
+CMAKE_OPTIONS += -DCOILGATE_BUFFER=$(if $(CONFIG_COILGATE_BUFFER),ON,OFF)
 
 define Build/Prepare
 	$(INSTALL_DIR) $(PKG_BUILD_DIR)
