@@ -1,6 +1,7 @@
 # shellcheck shell=dash
 # Stands in for OpenWrt's rc.common, procd, uci and logger. Usage: openwrt_rc.sh INIT_SCRIPT ACTION
-# Prints what procd is asked for. COILGATE and CONFIG name the files, and PID the gateway if it runs.
+# Prints what procd is asked for. COILGATE and CONFIG name the files, STATE_FOLDER that folder,
+# and PID the gateway if it runs.
 
 for call in procd_open_instance procd_set_param procd_close_instance procd_add_reload_trigger; do
     eval "$call() { echo $call \"\$@\"; }"
@@ -31,5 +32,5 @@ reload() { reload_service; }
 # shellcheck source=/dev/null
 . "$1"
 # shellcheck disable=SC2034 # the init script reads them
-PROG=$COILGATE CONF=$CONFIG
+PROG=$COILGATE CONF=$CONFIG STATE=$STATE_FOLDER
 "$2"

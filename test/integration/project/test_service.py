@@ -17,8 +17,13 @@ SHIPPED = FILES / "coilgate.config"
 TRIGGER_ONLY = ["procd_add_reload_trigger coilgate", "update"]
 
 
+def state_folder(config):
+    return config.parent / "lasting" / "state"
+
+
 def init(action, config, running=None):
     environment = {**os.environ, "COILGATE": str(PROGRAM), "CONFIG": str(config),
+                   "STATE_FOLDER": str(state_folder(config)),
                    "PID": str(running.popen.pid) if running else ""}
     return run("busybox", "ash", Path(__file__).with_name("openwrt_rc.sh"), FILES / "coilgate.init", action,
                env=environment)
@@ -35,6 +40,7 @@ def test_the_shipped_file_starts_nothing():
     started = init("start", SHIPPED)
     assert (started.returncode, started.stdout.splitlines()) == (0, TRIGGER_ONLY)
     assert "not enabled" in started.stderr
+    assert not state_folder(SHIPPED).parent.exists()
     assert "no MQTT, 0 listeners, 0 links" in coilgate("check", "-c", SHIPPED).stdout
 
 
@@ -91,6 +97,67 @@ def test_an_invalid_file_leaves_a_running_gateway_alone(gateway, config_file, ac
 def test_switching_off_takes_the_instance_from_procd(gateway, config_file, no):
     result = init("reload", config_file(section("gateway", enabled=no)), gateway(section("gateway")))
     assert (result.returncode, result.stdout.splitlines()) == (0, TRIGGER_ONLY)
+
+
+def owner_and_mode(path):
+    return path.stat().st_uid, path.stat().st_mode & 0o7777
+
+
+@pytest.mark.parametrize("action", ["start", "reload"])
+def test_the_state_folder_is_made_and_mended_but_else_not_touched(gateway, config_file, action):
+    running = gateway(section("gateway")) if action == "reload" else None
+    path = config_file(section("gateway"))
+    state = state_folder(path)
+    assert init(action, path, running).stderr == ""
+    assert owner_and_mode(state) == (os.geteuid(), 0o700)
+    assert owner_and_mode(state.parent) == (os.geteuid(), 0o755)
+
+    changed = state.stat().st_ctime_ns
+    init(action, path, running)
+    assert state.stat().st_ctime_ns == changed
+
+    state.chmod(0o777)
+    init(action, path, running)
+    assert owner_and_mode(state) == (os.geteuid(), 0o700)
+
+
+@needs_root
+@pytest.mark.isolated
+def test_the_state_folder_belongs_to_the_user(etc_config):
+    path = etc_config / "coilgate"
+    for user, owner in (("coilgate", ACCOUNT), (None, 0), ("coilgate", ACCOUNT)):
+        uci_commit(path, section("gateway", user=user))
+        assert init("start", path).stderr == ""
+        assert owner_and_mode(state_folder(path)) == (owner, 0o700)
+    changed = state_folder(path).stat().st_ctime_ns
+    init("start", path)
+    assert state_folder(path).stat().st_ctime_ns == changed
+
+
+@pytest.mark.parametrize("obstacle", ["link", "dangling link", "linked parent", "file"])
+def test_what_stands_in_for_the_state_folder_is_named_and_left_alone(config_file, tmp_path, obstacle):
+    path = config_file(section("gateway"))
+    state, other = state_folder(path), tmp_path / "other"
+    other.mkdir()
+    other.chmod(0o755)
+    if obstacle == "linked parent":
+        state.parent.symlink_to(other)
+    else:
+        state.parent.mkdir()
+        if obstacle == "file":
+            state.touch()
+        else:
+            state.symlink_to(other if obstacle == "link" else other / "missing")
+    started = init("start", path)
+    assert (started.returncode, "procd_open_instance" in started.stdout) == (0, True)
+    assert f"cannot give {state} to the gateway" in started.stderr
+    assert (owner_and_mode(other), list(other.iterdir())) == ((os.geteuid(), 0o755), [])
+
+
+def test_systemd_gives_a_state_folder_and_shows_the_boot_id():
+    unit = (REPOSITORY / "conf" / "coilgate.service").read_text()
+    assert "\nStateDirectory=coilgate\n" in unit
+    assert "\nProcSubset=" not in unit
 
 
 @pytest.mark.parametrize("original", [SHIPPED, *sorted((REPOSITORY / "conf").rglob("*.conf"))],
