@@ -36,6 +36,8 @@ public:
     router::Router& router() { return router_; }
     const router::Router& router() const { return router_; }
     points::Points& points() { return points_; }
+    const points::Points& points() const { return points_; }
+    std::optional<report::BufferStatus> buffer() const { return topics_.buffer(); }
     const mqtt::Client& broker() const { return mqtt_.client(); }
     const peers::Peers& peers() const { return peers_; }
     listeners::Condition condition(const config::Listener& settings) const;

@@ -71,6 +71,7 @@ Service::Service(const config::Loaded& loaded, io::ConfigStore& store, io::LogWr
     log_.attach(std::max(least_level_, config_.gateway.log_level));
     log_problems(loaded, config_.path);
     stats_file_.emplace(loop_, worker_, [this] { return diagnostics_json(status()); });
+    failsafe_file_.emplace(loop_, worker_, gateway_.points().failsafes());
     apply(*loaded.config);
     log_closed_doors(config_);
 }
@@ -96,6 +97,11 @@ report::Status Service::status() const {
     if (status.broker_connected) status.broker_error = gateway_.broker().refusals();
     status.fingerprint = gateway_.peers().fingerprint();
     status.peers = gateway_.peers().door().status();
+    status.messages_refused = gateway_.broker().counts().refused;
+    status.messages_dropped = gateway_.broker().counts().dropped;
+    status.buffer = gateway_.buffer();
+    status.failsafes = gateway_.points().failsafes().status();
+    status.failsafe_error = failsafe_file_->error();
     return status;
 }
 
@@ -122,6 +128,7 @@ void Service::apply(const config::Config& config) {
     config_ = config;
     log_.attach(std::max(least_level_, config.gateway.log_level));
     stats_file_->configure(config.gateway.stats_file);
+    failsafe_file_->configure(config.gateway.failsafe_path);
     log_summary(config);
     if (const std::string own = gateway_.peers().fingerprint(); !own.empty())
         log::write(Level::info, "peers know this gateway as {}", own);

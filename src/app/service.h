@@ -1,6 +1,7 @@
 // The gateway as a process: its log, its signals, its web server, and changes to its configuration.
 #pragma once
 
+#include "app/failsafe_file.h"
 #include "app/gateway.h"
 #include "app/stats_file.h"
 #include "config/load.h"
@@ -59,6 +60,7 @@ private:
     std::optional<web::Site> site_;
 #endif
     std::optional<StatsFile> stats_file_;
+    std::optional<FailsafeFile> failsafe_file_;
     io::Worker worker_{loop_};
 };
 

@@ -1,9 +1,9 @@
 coilgate_library(config COLD
-  SOURCES bacnet_section.cpp cross_check.cpp device_section.cpp dial_in.cpp file.cpp gateway_section.cpp
-          http_section.cpp ini.cpp link_check.cpp load.cpp mqtt_section.cpp peer_section.cpp port_sections.cpp
+  SOURCES bacnet_section.cpp cross_check.cpp device_section.cpp dial_in.cpp failsafe_check.cpp file.cpp
+          gateway_section.cpp http_section.cpp ini.cpp link_check.cpp load.cpp mqtt_section.cpp peer_section.cpp port_sections.cpp
           profile_file.cpp profile_overlay.cpp profile_references.cpp profile_sections.cpp profile_text.cpp
           profile_values.cpp root_settings.cpp rule_check.cpp rule_section.cpp schema.cpp
-          section_reader.cpp shared_options.cpp switched_off.cpp topic.cpp uci.cpp
+          section_reader.cpp shared_options.cpp state_check.cpp switched_off.cpp topic.cpp uci.cpp
           uci_differences.cpp uci_lexer.cpp unit_section.cpp value.cpp
   USES coilgate_profile coilgate_rules PkgConfig::inih)
 

@@ -54,6 +54,8 @@ public:
         add_peers(draft_, config_, problems_);
         add_bacnet(draft_, config_, problems_);
         add_rules(draft_, config_, problems_);
+        check_states(draft_, config_, problems_);
+        check_failsafes(draft_, config_, problems_);
         return std::move(config_);
     }
 

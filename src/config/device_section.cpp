@@ -24,6 +24,9 @@ constexpr std::array profile_options{
 
 void pin_block(Device& device, const Value&) { device.bacnet.pinned = true; }
 
+constexpr auto publish_forms =
+    std::to_array<Choice>({{"points", Publish::points}, {"json", Publish::json}, {"both", Publish::both}});
+
 using DeviceOption = Option<Device>;
 constexpr std::array device_options{
     DeviceOption::number<&Device::unit>(
@@ -35,6 +38,31 @@ constexpr std::array device_options{
                                           "With the profile `sunspec`: its controls can be written")
         .synonyms("controls sunspec_controls")
         .see("sunspec.md#controls"),
+    DeviceOption::choice<&Device::publishing, &Publishing::form>(
+        "publish", publish_forms, "On MQTT: a topic for each point, one JSON state for the device, or both")
+        .synonyms("output format")
+        .see("remote.md#one-message-for-a-device"),
+    DeviceOption::time<&Device::publishing, &Publishing::interval>(
+        "publish_interval", 0, "A value or state is published at most so often; 0 for each change")
+        .see("remote.md#how-often"),
+    DeviceOption::time<&Device::publishing, &Publishing::republish_interval>(
+        "republish_interval", 0, "After so long it is published even with no change; 0 for never")
+        .advanced()
+        .see("remote.md#how-often"),
+    DeviceOption::time<&Device::publishing, &Publishing::health_interval>(
+        "health_interval", 0, "The time between messages on its `health` topic; 0 for never")
+        .advanced(),
+    DeviceOption::text<read_topic, &Device::publishing, &Publishing::state_topic>("state_topic",
+                                                                                  "Where its JSON state goes")
+        .by_default("PREFIX/NAME/state")
+        .may_be_empty()
+        .advanced(),
+    DeviceOption::text<read_topic, &Device::publishing, &Publishing::history_topic>(
+        "history_topic", "Where its states go after an outage")
+        .by_default("PREFIX/NAME/history")
+        .may_be_empty()
+        .advanced()
+        .see("remote.md#outages"),
     DeviceOption::number<&Device::bacnet, &BacnetDevice::block>(
         "bacnet_block", 1, profile::last_bacnet_block,
         "Numbers its BACnet objects; it must be given for writes over BACnet")
@@ -133,6 +161,21 @@ void check_topics(const Device& device, const Mqtt& mqtt, unsigned line, Problem
     for (const std::string& filter : mqtt.allow_response_topic) keep_apart("allow_response_topic", filter);
 }
 
+void warn_of_publishing(SectionReader& reader, const Publishing& publishing) {
+    for (const char* option : {"state_topic", "history_topic"}) {
+        if (reader.has(option) && !publishing.has_state())
+            reader.warning(option, fmt::format("{} has no effect without publish 'json' or 'both'", option));
+    }
+    if (publishing.republish_interval > 0ms && publishing.republish_interval < publishing.interval)
+        reader.warning("republish_interval",
+                       "republish_interval is shorter than publish_interval, which wins");
+    for (const auto& [option, time] : {std::pair{"republish_interval", publishing.republish_interval},
+                                       {"health_interval", publishing.health_interval}}) {
+        if (time > 0ms && time < 100ms)
+            reader.warning(option, fmt::format("{} is in milliseconds, and this floods the broker", option));
+    }
+}
+
 }  // namespace
 
 void read_device(SectionReader& reader, Draft& draft) {
@@ -146,8 +189,15 @@ void read_device(SectionReader& reader, Draft& draft) {
         if (device.device.name.empty())
             reader.error("", "a device needs a name, as in: config device 'meter'");
         reader.check_required();
+        warn_of_publishing(reader, device.device.publishing);
     }
     draft.devices.push_back({std::move(device), &reader.section(), enabled, reader.intact()});
+}
+
+const Section& section_of(const Draft& draft, const Device& device) {
+    return *std::ranges::find_if(draft.devices, [&](const auto& each) {
+                return each.enabled && each.value.device.name == device.name;
+            })->section;
 }
 
 bool add_device(const Drafted<DeviceSection>& drafted, Config& config, Problems& problems) {

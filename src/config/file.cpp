@@ -128,6 +128,15 @@ std::string normalise_text(std::string_view bytes) {
     return text;
 }
 
+std::string named_after(const std::string& config_path, std::string_view ending,
+                        std::string_view openwrt_folder) {
+    const std::string name = config_path.substr(config_path.rfind('/') + 1);
+    const std::string folder = real_path(config_path.substr(0, config_path.size() - name.size()) + ".");
+    const bool is_ucis = folder == "/etc/config" || config_path == "/etc/config/" + name;
+    return fmt::format("{}/{}{}", is_ucis ? openwrt_folder : folder,
+                       name.substr(0, name.size() - (name.ends_with(".conf") ? 5 : 0)), ending);
+}
+
 bool exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
 
 std::string real_path(const std::string& path) {

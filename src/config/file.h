@@ -40,6 +40,11 @@ std::string normalise_text(std::string_view bytes);
 /// `path` as an absolute path: beside `base_file` if it is there or nowhere, else in the working folder.
 std::string locate(const std::string& path, const std::string& base_file);
 
+/// The path of a file that belongs to the configuration file: beside it, with `ending` in place of ".conf".
+/// But uci takes every file in /etc/config for a package, so from there it lies in `openwrt_folder`.
+std::string named_after(const std::string& config_path, std::string_view ending,
+                        std::string_view openwrt_folder = "/etc/coilgate");
+
 bool exists(const std::string& path);
 
 /// `path` with its symbolic links followed, or as it is if it does not exist.

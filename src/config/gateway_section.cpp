@@ -31,6 +31,12 @@ constexpr std::array gateway_options{
         .may_be_empty()
         .advanced()
         .see("peers.md"),
+    GatewayOption::parsed<&Value::output_path, &Gateway::failsafe_path>(
+        "failsafe_path", ValueType::path, "The file that keeps failsafes armed over a restart")
+        .by_default("named after the file")
+        .may_be_empty()
+        .advanced()
+        .see("points.md#failsafe"),
     GatewayOption::path<&Gateway::profile_dir>("profile_dir", "A folder of profiles that devices may name")
         .may_be_empty()
         .see("profiles.md"),

@@ -140,6 +140,22 @@ struct Unit {
     HealthLimits health;
 };
 
+enum class Publish : std::uint8_t { points, json, both };
+
+/// How a device shows on MQTT. A time of zero switches that feature off.
+struct Publishing {
+    Publish form = Publish::points;
+    Duration interval{};
+    Duration republish_interval{};
+    Duration health_interval = 10s;
+    std::string state_topic;    ///< empty for the default
+    std::string history_topic;  ///< empty for the default
+
+    bool has_points() const { return form != Publish::json; }
+    bool has_state() const { return form != Publish::points; }
+    bool operator==(const Publishing&) const = default;
+};
+
 /// A profile, applied to a logical unit.
 struct Device {
     std::string name;
@@ -149,6 +165,24 @@ struct Device {
     rules::Action policy = rules::Action::allow;
     BacnetDevice bacnet;
     bool writable = false;  ///< SunSpec's controls
+    Publishing publishing;
+
+    std::string state_topic(const std::string& prefix) const {
+        return publishing.state_topic.empty() ? prefix + '/' + name + "/state" : publishing.state_topic;
+    }
+    std::string history_topic(const std::string& prefix) const {
+        return publishing.history_topic.empty() ? prefix + '/' + name + "/history" : publishing.history_topic;
+    }
+};
+
+/// Where the states wait that the broker has not acknowledged.
+struct Buffer {
+    std::string path;  ///< empty for none
+    std::uint32_t size = 4 * 1024 * 1024;
+    Duration flush = 10s;
+    Duration delay{};
+
+    bool operator==(const Buffer&) const = default;
 };
 
 struct Mqtt {
@@ -157,10 +191,13 @@ struct Mqtt {
     std::chrono::seconds keepalive = 60s;
     std::string username;
     std::string password;
+    std::string password_file;
     std::string client_id;  ///< empty if one is to be made
     std::uint8_t qos = 0;
     std::uint8_t request_qos = 0;
     bool retain = false;
+    bool retain_state = true;
+    std::uint32_t max_publish_rate = 0;  ///< 0 for none
     bool clean_session = true;
     Duration stall_limit{};  ///< 0 for none
     MqttProtocol protocol = MqttProtocol::v3_1_1;
@@ -175,6 +212,8 @@ struct Mqtt {
     std::string ha_discovery_prefix = "homeassistant";
     bool use_tls = false;
     Tls tls;
+    std::string alpn;
+    Buffer buffer;
 
     /// Gateways that share their requests still need a status each.
     std::string status_topic_for(const std::string& id) const {
@@ -214,6 +253,7 @@ struct Gateway {
     bool diagnostics = true;
     std::string stats_file;
     std::string key_path;
+    std::string failsafe_path;
     std::string profile_dir;
     log::Level log_level = log::Level::info;
     std::string user;

@@ -9,12 +9,7 @@ namespace {
 
 using V = const Value&;
 
-std::string topic(V v) {
-    check_topic(v.text());
-    if (v.text().starts_with("$share/"))
-        v.warn("'$share/' is for subscribing; nobody hears what is published there");
-    return v.text();
-}
+constexpr auto topic = read_topic;
 
 std::string filter(V v) {
     check_filter(v.text());
@@ -42,6 +37,12 @@ std::string password(V v) {
     if (printable(v.text()) != v.text())
         v.warn("it is not printable UTF-8; if the login fails, save the file as UTF-8");
     return fitting(v);
+}
+
+std::string protocol_name(V v) {
+    if (v.word().size() > v.declared().max)
+        throw BadInput(fmt::format("it is longer than {} bytes", v.declared().max));
+    return std::string(trim(v.plain_text()));
 }
 
 std::string one_level(V v) {
@@ -83,6 +84,11 @@ constexpr std::array mqtt_options{
         .may_be_empty()
         .secret()
         .synonyms("pass passwd pwd"),
+    MqttOption::path<&Mqtt::password_file>(
+        "password_file", "In place of `password`: a file whose first line is read at each login")
+        .may_be_empty()
+        .advanced()
+        .synonyms("password_path token_file"),
     MqttOption::text<login_name, &Mqtt::client_id>("client_id", "Its name at the broker")
         .longest(longest_login)
         .by_default("generated")
@@ -110,6 +116,32 @@ constexpr std::array mqtt_options{
         .advanced(),
     MqttOption::number<&Mqtt::qos>("qos", 0, 2, "Of what is published").advanced(),
     MqttOption::flag<&Mqtt::retain>("retain", "Whether replies are retained").advanced(),
+    MqttOption::flag<&Mqtt::retain_state>(
+        "retain_state", "With 0 nothing is retained, not even the will; for a broker that cannot retain")
+        .advanced()
+        .see("cloud.md#strict-brokers"),
+    MqttOption::number<&Mqtt::max_publish_rate>("max_publish_rate", 0, 100'000,
+                                                "Messages a second, of all kinds; 0 for no limit")
+        .advanced()
+        .synonyms("publish_rate rate_limit")
+        .see("cloud.md#strict-brokers"),
+    MqttOption::parsed<&Value::output_path, &Mqtt::buffer, &Buffer::path>(
+        "buffer_path", ValueType::path, "The file that keeps the devices' JSON states through an outage")
+        .may_be_empty()
+        .synonyms("buffer buffer_file persistence")
+        .see("remote.md#outages"),
+    MqttOption::number<&Mqtt::buffer, &Buffer::size>(
+        "buffer_size", 16 * 1024, 1U << 30, "The most that the file grows to; the oldest states go first")
+        .unit("bytes")
+        .advanced(),
+    MqttOption::time<&Mqtt::buffer, &Buffer::flush>(
+        "buffer_flush", 1,
+        "How often the file is written in an outage, and so the most that a power cut loses")
+        .advanced(),
+    MqttOption::time<&Mqtt::buffer, &Buffer::delay>(
+        "buffer_delay", 0, "How long the first backlog after a start waits for NTP to set the date")
+        .advanced()
+        .see("remote.md#a-wrong-date"),
     MqttOption::text<topic, &Mqtt::topic_prefix>(
         "topic_prefix", "The start of the default status topic, and of the points' topics")
         .synonyms("base_topic")
@@ -138,6 +170,13 @@ constexpr std::array mqtt_options{
     MqttOption::flag<&Mqtt::use_tls>("tls", "Turns TLS on, as any path of the TLS options also does")
         .synonyms("ssl use_tls use_ssl")
         .see("configuration.md#tls-options"),
+    MqttOption::text<protocol_name, &Mqtt::alpn>(
+        "alpn", "The protocol to name in the TLS handshake, for a broker on port 443")
+        .longest(255)
+        .may_be_empty()
+        .advanced()
+        .synonyms("tls_alpn")
+        .see("cloud.md#aws-iot-core"),
 };
 
 void check_topics(SectionReader& reader, const Mqtt& mqtt) {
@@ -201,12 +240,27 @@ void warn_of_risks(SectionReader& reader, const Mqtt& mqtt) {
     }
     if (!mqtt.password.empty() && mqtt.username.empty())
         reader.warning("password", "password is not sent without a username");
+    if (!mqtt.password_file.empty() && mqtt.username.empty())
+        reader.warning("password_file", "password_file is not sent without a username");
+    if (mqtt.retain && !mqtt.retain_state)
+        reader.warning("retain", "retain has no effect: with retain_state '0' nothing is retained");
+    for (const char* option : {"buffer_size", "buffer_flush", "buffer_delay"}) {
+        if (reader.has(option) && mqtt.buffer.path.empty())
+            reader.warning(option, fmt::format("{} has no effect without buffer_path", option));
+    }
     if (!mqtt.use_tls && reader.has("tls_version")) {
         reader.warning("tls_version", "tls_version alone does not turn TLS on; set tls '1' or ca_cert_path");
     }
 }
 
 }  // namespace
+
+std::string read_topic(const Value& value) {
+    check_topic(value.text());
+    if (value.text().starts_with("$share/"))
+        value.warn("'$share/' is for subscribing; nobody hears what is published there");
+    return value.text();
+}
 
 void read_mqtt(SectionReader& reader, Draft& draft) {
     Mqtt mqtt;
@@ -218,6 +272,10 @@ void read_mqtt(SectionReader& reader, Draft& draft) {
             reader.warning("tls", "tls '0' has no effect: a certificate path turns TLS on");
         }
         mqtt.use_tls = mqtt.use_tls || mqtt.tls.has_paths();
+        if (!mqtt.password.empty() && !mqtt.password_file.empty())
+            reader.error("password_file", "give password or password_file, not both");
+        if (!mqtt.alpn.empty() && !mqtt.use_tls)
+            reader.error("alpn", "alpn needs TLS; set tls '1' or ca_cert_path");
         check_topics(reader, mqtt);
         warn_of_request_topic(reader, mqtt);
         warn_of_risks(reader, mqtt);

@@ -16,15 +16,6 @@ constexpr std::array peer_options{
         .in_routing(InRouting::always),
 };
 
-/// Not in /etc/config, where uci takes every file for a package.
-std::string default_key_path(const std::string& config_path) {
-    const std::string name = config_path.substr(config_path.rfind('/') + 1);
-    const std::string key = name.substr(0, name.size() - (name.ends_with(".conf") ? 5 : 0)) + ".key";
-    const std::string folder = real_path(config_path.substr(0, config_path.size() - name.size()) + ".");
-    return (folder == "/etc/config" || config_path == "/etc/config/" + name ? "/etc/coilgate" : folder) +
-           '/' + key;
-}
-
 void check_broker(const Config& config, unsigned line, Problems& problems) {
     if (!config.mqtt) return problems.error(line, "peers meet at a broker, so an mqtt section is needed");
     const std::string& base = config.mqtt->peer_topic;
@@ -53,7 +44,7 @@ void read_peer(SectionReader& reader, Draft& draft) {
 }
 
 void add_peers(const Draft& draft, Config& config, Problems& problems) {
-    if (config.gateway.key_path.empty()) config.gateway.key_path = default_key_path(config.path);
+    if (config.gateway.key_path.empty()) config.gateway.key_path = named_after(config.path, ".key");
     const Section* user = nullptr;
     for (const auto& drafted : draft.peers) {
         if (!drafted.enabled || !drafted.intact) continue;

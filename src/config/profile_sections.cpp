@@ -284,6 +284,15 @@ constexpr std::array point_keys{
         "Reads a written value back. Verified points of one unit may not overlap; different bits do not")
         .advanced()
         .see("points.md#writing"),
+    PointKey::text<&Value::plain_text, &PointKeys::failsafe_text>(
+        "failsafe", "The value that the gateway writes once, when the writes to the point have stopped")
+        .advanced()
+        .synonyms("safe_value fallback watchdog")
+        .see("points.md#failsafe"),
+    PointKey::time<&PointKeys::failsafe_after>("failsafe_after", 1, "How long after the last write")
+        .advanced()
+        .synonyms("failsafe_timeout watchdog_timeout")
+        .see("points.md#failsafe"),
     PointKey::text<&Value::plain_text, &Point::unit>("unit", "Such as `kWh`")
         .may_be_empty()
         .synonyms("unit_of_measurement uom"),
@@ -396,6 +405,32 @@ void check_access(SectionReader& reader, Point& point) {
     }
 }
 
+void take_failsafe(SectionReader& reader, PointKeys& point) {
+    if (point.failsafe_text.empty() && !point.failsafe_after) return;
+    if (point.failsafe_text.empty())
+        return reader.error("failsafe_after", "failsafe_after needs failsafe, a value");
+    if (!point.failsafe_after)
+        return reader.error("failsafe", "failsafe needs failsafe_after, in milliseconds");
+    if (!point.writable) return reader.error("failsafe", "failsafe needs writable = yes");
+    if (*point.failsafe_after < 500ms)
+        reader.warning("failsafe_after",
+                       "failsafe_after is in milliseconds, and this is under half a second");
+    point.failsafe = {std::make_shared<const profile::Failsafe>(
+        profile::Failsafe{point.failsafe_text, *point.failsafe_after})};
+}
+
+bool can_take_failsafe(SectionReader& reader, PointKeys point) {
+    // The real factor is linked later. With any, only the bounds can be checked.
+    if (!point.scale_from.empty()) point.factor = {std::make_shared<const Point>()};
+    try {
+        profile::want(point, point.failsafe->value);
+        return true;
+    } catch (const BadInput& problem) {
+        reader.error("failsafe", fmt::format("point {}: failsafe: {}", quote(point.name), problem.what()));
+        return false;
+    }
+}
+
 /// For two points whose addresses overlap.
 bool share_bits(const Point& one, const Point& other) {
     if (one.wide != other.wide || !is_partial(one) || !is_partial(other)) return true;
@@ -437,6 +472,7 @@ std::optional<PointKeys> read_point(SectionReader& reader) {
         reader.warning("counter_polls", "counter_polls has no effect without counter = yes");
     if (reader.intact()) check_access(reader, point);
     if (reader.intact()) read_raw_values(reader, point);
+    if (reader.intact()) take_failsafe(reader, point);
     if (!reader.intact()) return std::nullopt;
     try {
         profile::check_conversion(point);
@@ -447,6 +483,7 @@ std::optional<PointKeys> read_point(SectionReader& reader) {
                      fmt::format("point {}: {}", quote(point.name), text));
         return std::nullopt;
     }
+    if (point.failsafe && !can_take_failsafe(reader, point)) return std::nullopt;
     for (const auto& [key, text] : profile::home_assistant::objections_to(point))
         reader.warning(key, fmt::format("point {}: {}", quote(point.name), text));
     return point;

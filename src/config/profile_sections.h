@@ -26,6 +26,8 @@ struct PointKeys : profile::Point {
     std::string unavailable_text;
     std::string scale_from;
     std::string compute;
+    std::string failsafe_text;
+    std::optional<Duration> failsafe_after;
 };
 
 void read_device_keys(SectionReader& reader, DeviceKeys& keys, Sharing sharing = {});

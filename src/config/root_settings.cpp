@@ -49,6 +49,9 @@ void compare_paths_and_user(const std::vector<Section>& current, const std::vect
         if (values_in(current, "gateway", option) != values_in(proposed, "gateway", option))
             leave_to_root("change the gateway's " + quote(option));
     }
+    // Its content is sent to the broker.
+    if (values_in(current, "mqtt", "password_file") != values_in(proposed, "mqtt", "password_file"))
+        leave_to_root("change the broker's 'password_file'");
     // A plain name stands for a shipped profile, or for one in the folder that root has chosen.
     const auto known = values_in(current, "device", "profile");
     for (const std::string_view profile : values_in(proposed, "device", "profile")) {

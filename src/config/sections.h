@@ -67,6 +67,9 @@ void read_device(SectionReader& reader, Draft& draft);
 void read_peer(SectionReader& reader, Draft& draft);
 void read_rule(SectionReader& reader, Draft& draft);
 
+/// Of an option that names a topic to publish on.
+std::string read_topic(const Value& value);
+
 /// Reads the options of a serial port and its line.
 void read_line(SectionReader& reader, Port& port, modbus::LineSettings& line);
 /// Of those, only the baud rate and the format of a character.
@@ -93,6 +96,15 @@ bool is_reserved(std::string_view name);
 
 /// Takes the enabled rules, and checks them against all the other sections, which `config` has by then.
 void add_rules(const Draft& draft, Config& config, Problems& problems);
+
+/// Checks the topics of the devices' states, and the buffer. `config` has its devices and peers by then.
+void check_states(const Draft& draft, const Config& config, Problems& problems);
+
+/// Fills in the path of the failsafes' file, and checks each failsafe against the rules that `config` has.
+void check_failsafes(const Draft& draft, Config& config, Problems& problems);
+
+/// Of a device that is in use.
+const Section& section_of(const Draft& draft, const Device& device);
 
 /// Keeps what routes and rules need of the links and units that are switched off. `config` has its units by
 /// then.

@@ -56,7 +56,7 @@ void StagedFile::write(std::string_view content) {
         if (size < 0) fail(failure);
         content.remove_prefix(static_cast<std::size_t>(size));
     }
-    if ((lasting && fsync(file.get()) != 0) || close(file.release()) != 0) fail(failure);
+    if ((care_ != Care::transient && fsync(file.get()) != 0) || close(file.release()) != 0) fail(failure);
 }
 
 // A second name, which needs no room and leaves no moment without the file. Where links are not allowed, a
@@ -72,8 +72,8 @@ void StagedFile::keep_old_version() {
 void StagedFile::commit() {
     if (std::rename(staged_.c_str(), path_.c_str()) != 0) fail("cannot replace " + printable(path_));
     staged_.clear();
-    if (care_ != Care::lasting) return;
-    if (std::rename(old_.c_str(), beside("bak").c_str()) == 0) old_.clear();
+    if (care_ == Care::transient) return;
+    if (!old_.empty() && std::rename(old_.c_str(), beside("bak").c_str()) == 0) old_.clear();
     const Descriptor folder(
         open(path_.substr(0, path_.rfind('/') + 1).c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     fsync(folder.get());

@@ -12,6 +12,7 @@ class StagedFile : Pinned {
 public:
     enum class Care : std::uint8_t {
         lasting,  ///< survives a power cut, keeps the mode and owner, and leaves the old version as .NAME.bak
+        durable,  ///< survives a power cut
         transient,  ///< for a file in RAM
     };
 

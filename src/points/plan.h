@@ -38,5 +38,7 @@ std::vector<profile::Piece> pieces_beside(const config::Config& config, const Pl
 /// The "plan" member of /api/points, and the text of `coilgate plan`.
 std::string plan_json(const config::Config& config, const std::vector<PlannedRead>& reads);
 std::string plan_text(const config::Config& config, const std::vector<PlannedRead>& reads);
+/// Its line about the bytes to and from the broker; empty without one.
+std::string traffic_text(const config::Config& config);
 
 }  // namespace coilgate::report

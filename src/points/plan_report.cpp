@@ -115,7 +115,7 @@ std::string plan_text(const config::Config& config, const std::vector<PlannedRea
                             line.share * 100,
                             line.share > 1 ? "so polls will fall behind" : "if the devices answer at once");
     }
-    return text + notes;
+    return text + traffic_text(config) + notes;
 }
 
 }  // namespace coilgate::report

@@ -40,6 +40,7 @@ void Points::configure(const config::Config& config) {
 void Points::put_in_force(const config::Config& config) {
     if (store_.configure(config)) poller_.emplace(clock_, router_, store_, report::plan_reads(config));
     writer_.configure(config);
+    failsafes_.configure(config.gateway.enabled);
 }
 
 void Points::add_found_points() {
@@ -68,6 +69,7 @@ void Points::stop_polling() {
     surveys_.clear();
     survey_timer_.stop();
     poller_.reset();
+    failsafes_.stop();
 }
 
 void Points::polled(const Device& device) {

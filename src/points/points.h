@@ -3,6 +3,7 @@
 
 #include <chrono>
 
+#include "points/failsafes.h"
 #include "points/poller.h"
 #include "points/survey.h"
 #include "points/writer.h"
@@ -16,6 +17,7 @@ public:
           router_(router),
           store_(clock),
           writer_(clock, router, store_),
+          failsafes_(clock, router, store_, writer_),
           survey_timer_(clock, [this] { take_surveys(); }) {}
 
     /// After the router.
@@ -26,6 +28,8 @@ public:
 
     Store& store() { return store_; }
     Writer& writer() { return writer_; }
+    Failsafes& failsafes() { return failsafes_; }
+    const Failsafes& failsafes() const { return failsafes_; }
     /// For /api/points.
     std::string to_json(const config::Config& config, std::chrono::system_clock::time_point wall_time) const;
 
@@ -42,6 +46,7 @@ private:
     router::Router& router_;
     Store store_;
     Writer writer_;
+    Failsafes failsafes_;
     std::optional<Poller> poller_;
     // Only while a device speaks SunSpec:
     std::unique_ptr<config::Config> written_;

@@ -7,7 +7,8 @@
 namespace coilgate::points {
 namespace {
 
-std::string point_json(const Device& device, std::size_t index, long long updated) {
+std::string point_json(const Device& device, std::size_t index, long long updated,
+                       const Failsafes& failsafes) {
     const profile::Point& point = device.point(index);
     const PointState& state = device.states[index];
     constexpr std::array<std::string_view, 8> kinds{"number", "boolean", "state", "time",
@@ -34,6 +35,11 @@ std::string point_json(const Device& device, std::size_t index, long long update
     if (other != nullptr) text += fmt::format(R"("other_state":{},)", json_string(other->name));
     if (point.second_address) text += fmt::format(R"("second_address":{},)", *point.second_address);
     if (point.factor) text += fmt::format(R"("scale_from":{},)", json_string(point.factor->name));
+    if (point.failsafe) {
+        text += fmt::format(R"("failsafe":{{"value":{},"after_ms":{},"state":"{}","detail":{}}},)",
+                            json_string(point.failsafe->value), milliseconds(point.failsafe->after),
+                            name_of(state.failsafe), json_string(failsafes.detail(device, index)));
+    }
     if (point.bits) {
         text +=
             fmt::format(R"("bits":"{}-{}",)", point.bits->lowest, point.bits->lowest + point.bits->width - 1);
@@ -72,7 +78,7 @@ std::string Points::to_json(const config::Config& config,
         for (std::size_t index = 0; index < device->states.size(); ++index) {
             if (device->point(index).hidden) continue;
             text += (text.back() != '[' ? "," : "") +
-                    point_json(*device, index, stamp(device->states[index].updated));
+                    point_json(*device, index, stamp(device->states[index].updated), failsafes_);
         }
         text += ']';
         if (survey != surveys_.end()) {

@@ -57,6 +57,7 @@ Poller::Poller(Clock& clock, router::Router& router, Store& store, std::vector<r
         const modbus::UnitId unit = device->settings.unit;
         Lane& lane = lanes_.try_emplace(unit, *this, router, device->chain).first->second;
         lane.devices.push_back(device.get());
+        device->in_cycle = device->in_cycle && device->chain->polled();
         if (lane.writes || std::ranges::none_of(device->settings.profile->points, can_be_written)) continue;
         lane.writes.emplace(router, unit,
                             [this, &lane](const modbus::Pdu& write) { notice_write(lane, write); });
@@ -229,6 +230,12 @@ void Poller::go_on(Lane& lane) {
             lane.due.pop_front();
             lane.goes_on = false;
             if (lane.due.empty() || !lane.due.front()->is_tied_to(read)) schedule(lane, read);
+            // A line that cannot keep up always has a read due, so a cycle also ends when one comes round
+            // again.
+            read.cycle = lane.cycle;
+            if (!lane.due.empty() && lane.due.front()->cycle != lane.cycle) continue;
+            ++lane.cycle;
+            for (Device* device : lane.devices) store_.end_cycle(*device);
             continue;
         }
         if (read.next_part == 0) read.input_written = false;
@@ -238,6 +245,7 @@ void Poller::go_on(Lane& lane) {
             continue;
         }
         lane.busy = true;
+        for (Device* device : lane.devices) device->in_cycle = true;
         const Gathering earlier = std::exchange(lane.gathering, Gathering(piece_for(read, part)));
         for (std::size_t member = part.first; member < part.end; ++member)
             lane.gathering.add(point(read, member));

@@ -58,6 +58,7 @@ private:
         bool rejoin = false;
         bool overtaken = false;  ///< something has outdated its points while it was under way
         std::uint32_t quick_tries = 0;
+        std::uint32_t cycle = 0;    ///< the last of its lane's that it has ended in
         Duration least_interval{};  ///< after this poll
         TimePoint due;
         TimePoint retry_at =
@@ -88,6 +89,7 @@ private:
         std::vector<Device*> devices;
         std::deque<Read> reads;
         std::deque<Read*> due;
+        std::uint32_t cycle = 1;
         bool busy = false;
         bool changed = false;  ///< its source or state, since the last refresh
         router::Session session;

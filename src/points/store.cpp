@@ -57,6 +57,11 @@ std::string_view name_of(Quality quality) {
     return names.at(static_cast<std::size_t>(quality));
 }
 
+std::string_view name_of(FailsafeState state) {
+    constexpr std::array<std::string_view, 5> names{"idle", "armed", "due", "written", "failed"};
+    return names.at(static_cast<std::size_t>(state));
+}
+
 Quality quality_of(const router::Result& result) {
     return is_answer(result) || result.relay_error == router::RelayError::refused ? Quality::refused
                                                                                   : Quality::offline;
@@ -72,6 +77,14 @@ bool touches(const modbus::Access& write, const profile::Point& point) {
         if (piece.table == table && std::ranges::any_of(write.spans(), overlaps)) return true;
     }
     return false;
+}
+
+bool writes_to(const modbus::Access& write, const profile::Point& point) {
+    if (write.spans().empty() || modbus::is_bit_function(write.function()) != is_bits(point.table))
+        return false;
+    const Range own = profile::Layout(point).main().span();
+    const Range written = write.spans().back();  // function 23 reads the first
+    return written.first <= own.last && own.first <= written.last;
 }
 
 std::optional<std::size_t> Device::find(std::string_view name) const {
@@ -106,10 +119,10 @@ bool Device::outdated(std::size_t index) const {
 }
 
 Store::Store(Clock& clock)
-    : clock_(clock), health_timer_(clock, [this] {
+    : clock_(clock), delay_timer_(clock, [this] {
           for (const DevicePtr& device : devices_) device->delay_before = std::exchange(device->delay, {});
           for (Observer* observer : observers_) observer->health_due();
-          health_timer_.start(health_interval);
+          delay_timer_.start(delay_window);
       }) {}
 
 DevicePtr Store::find(std::string_view name) const {
@@ -138,8 +151,8 @@ bool Store::configure(const config::Config& config) {
     for (const DevicePtr& old : devices_) old->removed = std::ranges::find(devices, old) == devices.end();
     const bool changed = devices != devices_;
     devices_ = std::move(devices);
-    if (devices_.empty()) health_timer_.stop();
-    if (!devices_.empty() && !health_timer_.running()) health_timer_.start(health_interval);
+    if (devices_.empty()) delay_timer_.stop();
+    if (!devices_.empty() && !delay_timer_.running()) delay_timer_.start(delay_window);
     return changed;
 }
 
@@ -213,6 +226,16 @@ void Store::polled(Device& device, bool succeeded, Duration delay) {
     device.polls = std::min(device.polls + 1, device.failed_polls.size());
     device.delay = std::max(device.delay, delay);
     for (Observer* observer : observers_) observer->polled(device);
+}
+
+void Store::end_cycle(Device& device) {
+    device.in_cycle = false;
+    for (Observer* observer : observers_) observer->cycle_ended(device);
+}
+
+void Store::set_failsafe(Device& device, std::size_t index, FailsafeState state) {
+    if (std::exchange(device.states[index].failsafe, state) == state) return;
+    for (Observer* observer : observers_) observer->failsafe_changed(device);
 }
 
 void Store::answered(Chain& chain, const Stamp& stamp) {

@@ -22,6 +22,16 @@ constexpr bool has_value(Quality quality) { return quality == Quality::good || q
 /// For a read that has not succeeded.
 Quality quality_of(const router::Result& result);
 
+enum class FailsafeState : std::uint8_t {
+    idle,
+    armed,
+    due,  ///< its time is up, and the device has yet to take it
+    written,
+    failed,
+};
+
+std::string_view name_of(FailsafeState state);
+
 using Raw = std::vector<std::uint16_t>;
 
 /// A verified write that has yet to read back right.
@@ -49,6 +59,7 @@ struct PointState {
     std::unique_ptr<Mismatch> mismatch;
     std::unique_ptr<Count> count;
     Quality outcome = Quality::unknown;  ///< of that read
+    FailsafeState failsafe = FailsafeState::idle;
 };
 
 struct Device {
@@ -74,7 +85,8 @@ struct Device {
     config::Device settings;
     std::shared_ptr<Chain> chain;
     std::vector<PointState> states;
-    bool removed = false;  ///< by a reload; only writes that are under way still hold it
+    bool in_cycle = false;  ///< polls are under way, so its values are not of one time
+    bool removed = false;   ///< by a reload; only writes that are under way still hold it
     std::bitset<64> failed_polls;
     std::size_t polls = 0;  ///< how many of those bits count
     Duration delay{};
@@ -97,9 +109,13 @@ public:
     virtual void device_changed(const Device& device) = 0;
     /// One of its points should be read again soon.
     virtual void point_outdated(const Device& /*device*/) {}
+    /// Each delay_window.
     virtual void health_due() {}
+    virtual void failsafe_changed(const Device& /*device*/) {}
     /// After each poll, also one that has changed nothing.
     virtual void polled(const Device& /*device*/) {}
+    /// Each read of its unit that was due has ended.
+    virtual void cycle_ended(const Device& /*device*/) {}
 
 protected:
     ~Observer() = default;
@@ -107,7 +123,8 @@ protected:
 
 class Store : Pinned {
 public:
-    static constexpr Duration health_interval = 10s;
+    /// A device's update_delay() is the longest within the last one or two of these.
+    static constexpr Duration delay_window = 10s;
 
     explicit Store(Clock& clock);
 
@@ -133,6 +150,8 @@ public:
     void expect(Device& device, std::size_t index, std::unique_ptr<Mismatch> mismatch);
     /// A poll of the device has ended, `delay` after it was due.
     void polled(Device& device, bool succeeded, Duration delay);
+    void end_cycle(Device& device);
+    void set_failsafe(Device& device, std::size_t index, FailsafeState state);
 
     /// A member of the chain has answered. It becomes the source if it is preferred, or the only one alive.
     void answered(Chain& chain, const Stamp& stamp);
@@ -153,10 +172,12 @@ private:
     Clock& clock_;
     std::vector<Observer*> observers_;
     std::vector<DevicePtr> devices_;
-    Timer health_timer_;
+    Timer delay_timer_;
 };
 
 /// Whether the write names any of the point's coils or registers, or its factor's.
 bool touches(const modbus::Access& write, const profile::Point& point);
+/// The same for what it writes, and without the factor.
+bool writes_to(const modbus::Access& write, const profile::Point& point);
 
 }  // namespace coilgate::points

@@ -13,17 +13,6 @@ namespace {
 using router::Purpose;
 using router::Result;
 
-modbus::Pdu write_of(const profile::Profile& profile, const profile::Point& point, const Raw& values) {
-    using enum modbus::Function;
-    if (point.wide) return modbus::make_wide_write(point.address, values);
-    const bool coils = is_bits(point.table);
-    const bool single =
-        values.size() == 1 && (coils ? profile.single_coil_writes : profile.single_register_writes);
-    return modbus::make_write(
-        coils ? (single ? write_coil : write_coils) : (single ? write_register : write_registers),
-        point.address, values);
-}
-
 std::string reason(const Result& result) {
     return payload::error_words(result) +
            (result.failure == router::Failure::none || result.failure == router::Failure::stopping
@@ -130,6 +119,25 @@ void Writer::command(const DevicePtr& device, std::string_view point, std::strin
     enqueue(std::move(task));
 }
 
+void Writer::secure(const DevicePtr& device, std::size_t index, modbus::UnitId machine,
+                    std::shared_ptr<Securing> securing, Report done, std::weak_ptr<void> wanted) {
+    securing->rejected = securing->answered = false;
+    Task task{.device = device,
+              .index = index,
+              .asker = {.door = std::string(rules::points_door)},
+              .deadline = clock_.now() + write_time,
+              .done = std::move(done),
+              .wanted = std::move(wanted),
+              .pin = machine,
+              .securing = std::move(securing)};
+    try {
+        task.value = profile::want(task.point(), task.point().failsafe->value);
+    } catch (const BadInput& fault) {  // only a script can fail now, and not at loading
+        task.fault = fault.what();
+    }
+    enqueue(std::move(task));
+}
+
 bool Writer::allows(const Device& device, std::size_t index, const Raw& registers, const Asker& asker) const {
     return allows(device, write_of(*device.settings.profile, device.point(index), registers), asker);
 }
@@ -195,7 +203,8 @@ void Writer::start(Lane& lane) {
     if (const char* objection = task.objection()) return finish(lane, objection);
 
     lane.session.emplace(router_, caller_of(task.asker));
-    if (task.done) task.pin = pin_for(*task.device, task.point(), *lane.session);
+    if (task.securing && task.point().poll) return read_before_failsafe(lane);
+    if (task.done && !task.securing) task.pin = pin_for(*task.device, task.point(), *lane.session);
     if (task.done && !depends_on_held(task.point())) return send(lane, {});
     read_first(lane);
 }
@@ -230,6 +239,22 @@ void Writer::read_first(Lane& lane) {
     gather(lane, factor_alone ? *point.factor : point, Purpose::reserve, then);
 }
 
+void Writer::read_before_failsafe(Lane& lane) {
+    Task& task = lane.tasks.front();
+    gather(lane, task.point(), Purpose::reserve,
+           [this, &lane, &task](const Result& result, const Gathering::Found& found) {
+               if (!is_answer(result)) return finish(lane, reason(result));
+               if (const char* objection = task.objection()) return finish(lane, objection);
+               const bool is_known = result.succeeded() && found.quality == Quality::good;
+               if (is_known && task.securing->unconfirmed && holds(task.point(), found.raw, task.value)) {
+                   task.stage = Stage::written;
+                   return finish(lane, std::nullopt);
+               }
+               if (is_known || !depends_on_held(task.point())) return send(lane, found.raw);
+               finish(lane, result.succeeded() ? *found.detail : reason(result));
+           });
+}
+
 void Writer::gather(Lane& lane, const profile::Point& point, Purpose purpose, Gathered then) {
     lane.gathering = Gathering(point);
     gather_next(lane, point, purpose, std::move(then));
@@ -257,7 +282,9 @@ void Writer::submit(Lane& lane, const modbus::Pdu& pdu, Purpose purpose,
                           .deadline = deadline,
                           .policy = policy,
                           .purpose = purpose,
-                          .pin = task.pin},
+                          .pin = task.pin,
+                          .unasked = !task.done || task.securing,
+                          .meant_bits = bits_of(task.point())},
                          std::move(then));
 }
 
@@ -308,6 +335,14 @@ void Writer::written(Lane& lane, const Stamp& asked, const Result& result) {
     const bool refused =
         result.failure == router::Failure::refused || result.failure == router::Failure::rate_limited;
     if (refused) task.stage = Stage::refused;
+    if (Securing* securing = task.securing.get()) {
+        using enum modbus::Exception;
+        const auto exception = is_answer(result) ? result.pdu.exception() : std::nullopt;
+        securing->answered = is_answer(result);
+        securing->rejected = exception == illegal_function || exception == illegal_data_address ||
+                             exception == illegal_data_value;
+        securing->unconfirmed = securing->unconfirmed || !result.unsent;
+    }
     if (!result.succeeded()) {
         // Whatever may have reached the device replaces the value before it, which must not come back by a
         // repeat.
@@ -345,7 +380,8 @@ void Writer::read_back(Lane& lane, const Source& source) {
                const bool differs = verify != profile::Verify::no && !holds(task.point(), raw, task.value);
                // A repeat that was released while it was on the wire is the last. A unit that is not the
                // source is not watched, so nothing would end the repeats there.
-               const bool insists = differs && !task.released && stamp.source == device.chain->source();
+               const bool insists =
+                   differs && !task.released && !task.securing && stamp.source == device.chain->source();
                if (insists)
                    store_.expect(device, task.index,
                                  std::make_unique<Mismatch>(Mismatch{task.value, raw, stamp.source}));

@@ -31,6 +31,13 @@ public:
     /// Gets nothing for a success, and else the reason.
     using Done = std::function<void(std::optional<std::string> failure)>;
 
+    /// What the tries of one failsafe on one machine have shown.
+    struct Securing {
+        bool unconfirmed = false;  ///< a write has left, and may have been carried out
+        bool rejected = false;     ///< by the last try, in a way that another would be too
+        bool answered = false;     ///< the device has answered the last try's write
+    };
+
     Writer(Clock& clock, router::Router& router, Store& store)
         : clock_(clock), router_(router), store_(store), drop_timer_(clock, [this] { drop_unwanted(); }) {}
 
@@ -44,6 +51,10 @@ public:
     /// The same, for a caller that must know whether the device has taken the value.
     void command(const DevicePtr& device, std::string_view point, std::string_view text, const Asker& asker,
                  Report done, std::optional<std::weak_ptr<void>> wanted);
+    /// Writes the point's failsafe to that machine, as command() does. A point that is polled is read first:
+    /// so nothing is sent to a device that is away, nor again to one that has taken it.
+    void secure(const DevicePtr& device, std::size_t index, modbus::UnitId machine,
+                std::shared_ptr<Securing> securing, Report done, std::weak_ptr<void> wanted);
     /// Whether the rules would let these registers be written to the point now. It sends nothing, and counts
     /// no hit.
     bool allows(const Device& device, std::size_t index, const Raw& registers, const Asker& asker) const;
@@ -80,6 +91,7 @@ private:
         bool released = false;              ///< a repeat that is under way, and must be the last
         std::optional<modbus::UnitId> pin;  ///< the only unit that it may go to
         std::shared_ptr<Rivals> rivals;
+        std::shared_ptr<Securing> securing;  ///< of a failsafe
         /// The write that the core has been given and has not answered, and the policy that it came with.
         std::optional<std::pair<modbus::Pdu, rules::Action>> handed_over;
 
@@ -99,6 +111,7 @@ private:
     void enqueue(Task task);
     void start(Lane& lane);
     void read_first(Lane& lane);
+    void read_before_failsafe(Lane& lane);
     void submit(Lane& lane, const modbus::Pdu& pdu, router::Purpose purpose,
                 std::function<void(const router::Result&)> then);
     using Gathered = std::function<void(const router::Result&, const Gathering::Found&)>;

@@ -27,6 +27,7 @@ public:
         for (const ListenerStatus& each : status_.listeners) listener(each);
         put(R"(],"mqtt":)");
         broker();
+        failsafes();
         put(R"(,"fingerprint":{},"peers":[)",
             status_.fingerprint.empty() ? "null" : json_string(status_.fingerprint));
         for (const PeerStatus& each : status_.peers) {
@@ -85,9 +86,26 @@ private:
     void broker() {
         const auto& mqtt = status_.config.mqtt;
         if (!mqtt) return put("null");
-        put(R"({{"broker":{},"connected":{},"error":{}}})",
+        put(R"({{"broker":{},"connected":{},"error":{},"refused_count":{},"dropped_count":{})",
             json_string(host_and_port(mqtt->host, mqtt->port)), status_.broker_connected,
-            json_string(status_.broker_error));
+            json_string(status_.broker_error), status_.messages_refused, status_.messages_dropped);
+        if (const auto& buffer = status_.buffer) {
+            put(R"(,"buffer":{{"waiting":{},"bytes":{},"sent":{},"dropped":{},"error":{},"notice":{}}})",
+                buffer->waiting, buffer->bytes, buffer->sent, buffer->dropped, json_string(buffer->error),
+                json_string(buffer->notice));
+        }
+        put("}}");
+    }
+
+    void failsafes() {
+        if (status_.failsafes.empty()) return;
+        put(R"(,"failsafe_error":{},"failsafes":[)", json_string(status_.failsafe_error));
+        for (const FailsafeStatus& each : status_.failsafes) {
+            item(R"({{"device":{},"point":{},"state":"{}","detail":{},"written_count":{}}})",
+                 json_string(each.device), json_string(each.point), each.state, json_string(each.detail),
+                 each.written);
+        }
+        put("]");
     }
 
     void connection(const ConnectionStats& each) {

@@ -52,6 +52,36 @@ private:
     std::string_view name_;
 };
 
+void add_publishing(Families& out, const Status& status) {
+    const auto add = [&out](std::string_view name, std::string_view help, std::uint64_t value) {
+        out.start(name, name.ends_with("_total") ? "counter" : "gauge", help);
+        out.add("", value);
+    };
+    if (!status.config.mqtt) return;
+    add("mqtt_refused_total", "Messages that the broker refused.", status.messages_refused);
+    add("mqtt_dropped_total", "Messages that were too old or too large for the broker.",
+        status.messages_dropped);
+    const auto& buffer = status.buffer;
+    if (!buffer) return;
+    add("buffer_states", "States that wait for the broker.", buffer->waiting);
+    add("buffer_bytes", "The size of the buffer's file.", buffer->bytes);
+    add("buffer_sent_total", "States that were delivered as history.", buffer->sent);
+    add("buffer_dropped_total", "States that the buffer lost.", buffer->dropped);
+    add("buffer_failing", "1 while the buffer's file cannot be used.", buffer->error.empty() ? 0 : 1);
+}
+
+void add_failsafes(Families& out, const Status& status) {
+    if (status.failsafes.empty()) return;
+    const auto labels = [](const FailsafeStatus& each) {
+        return label("device", each.device) + ',' + label("point", each.point);
+    };
+    out.start("failsafe_state", "gauge", "1 for the state that the failsafe is in.");
+    for (const FailsafeStatus& each : status.failsafes)
+        out.add(labels(each) + ',' + label("state", each.state), 1);
+    out.start("failsafe_writes_total", "counter", "Times that the failsafe was written.");
+    for (const FailsafeStatus& each : status.failsafes) out.add(labels(each), each.written);
+}
+
 void add_units(Families& out, const router::Diagnostics& diagnostics) {
     struct Row {
         std::string labels;
@@ -139,6 +169,8 @@ std::string metrics_text(const Status& status) {
     out.add("", diagnostics.refusal_count);
     out.start("mqtt_connected", "gauge", "1 while the gateway is subscribed at its broker.");
     if (status.config.mqtt) out.add("", int{status.broker_connected});
+    add_publishing(out, status);
+    add_failsafes(out, status);
     out.start("uptime_seconds", "gauge", "Time since the gateway started.");
     out.add("", (status.now - status.started) / 1s);
     return std::move(out.text);

@@ -29,6 +29,24 @@ struct PeerStatus {
     std::string error;  ///< why its last session or handshake ended
 };
 
+struct FailsafeStatus {
+    std::string_view device;
+    std::string_view point;
+    std::string_view state;
+    std::string_view detail;
+    std::uint64_t written = 0;
+};
+
+/// Of the outage buffer, in states.
+struct BufferStatus {
+    std::uint64_t waiting = 0;
+    std::uint64_t bytes = 0;  ///< of its file
+    std::uint64_t sent = 0;
+    std::uint64_t dropped = 0;
+    std::string error;
+    std::string notice;  ///< the last loss of a file
+};
+
 /// It refers to the gateway, so it is for use at once.
 struct Status {
     const config::Config& config;
@@ -41,6 +59,11 @@ struct Status {
     std::string broker_error;
     std::string fingerprint;
     std::vector<PeerStatus> peers;
+    std::uint64_t messages_refused = 0;
+    std::uint64_t messages_dropped = 0;
+    std::optional<BufferStatus> buffer;
+    std::vector<FailsafeStatus> failsafes;
+    std::string failsafe_error;  ///< of their file
 };
 
 std::string diagnostics_json(const Status& status);

@@ -50,6 +50,20 @@ std::string describe(const Json& all, long long wall_time) {
                               !mqtt.at("connected") ? "not connected: " + error
                               : error.empty()       ? "connected"
                                                     : "connected, but " + error);
+        if (mqtt.contains("buffer")) {
+            const Json& buffer = mqtt.at("buffer");
+            const std::string fault = text(buffer.at("error"));
+            result +=
+                fmt::format("Buffer: {} waiting, {} dropped{}{}\n", buffer.at("waiting").get<std::uint64_t>(),
+                            buffer.at("dropped").get<std::uint64_t>(), fault.empty() ? "" : "; ", fault);
+        }
+    }
+    if (all.contains("failsafes")) {
+        for (const Json& each : all.at("failsafes")) {
+            const std::string detail = text(each.at("detail"));
+            result += fmt::format("Failsafe {}/{}: {}{}{}\n", text(each.at("device")), text(each.at("point")),
+                                  text(each.at("state")), detail.empty() ? "" : ": ", detail);
+        }
     }
     for (const Json& each : all.at("masters")) {
         result += fmt::format("Listener {} on {}: {}\n", text(each.at("listener")), text(each.at("name")),

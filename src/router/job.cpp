@@ -34,6 +34,12 @@ bool Job::was_sent() const {
            });
 }
 
+bool Job::was_sent_on(const std::function<bool(const Route&)>& is_meant) const {
+    return std::ranges::any_of(tries_, [&](const Try& each) {
+        return each.attempt.delivery() == Attempt::Delivery::possible && is_meant(each.attempt.route);
+    });
+}
+
 const Route* Job::first_route() const {
     if (admission_->revoked) return nullptr;
     return admission_->pinned ? &*admission_->pinned : &admission_->first;

@@ -60,6 +60,7 @@ public:
     bool has_under_way_beside(const Attempt& attempt) const;
     /// On any route.
     bool was_sent() const;
+    bool was_sent_on(const std::function<bool(const Route&)>& is_meant) const;
 
     /// The first route that it may take and has not tried; null if there is none.
     const Route* next_route() const;

@@ -57,6 +57,10 @@ struct Request {
     /// It has come from another gateway, and takes no link that relays. So gateways that point at each other
     /// cannot loop.
     bool relayed = false;
+    /// A write that the gateway makes of its own accord: a repeat or a failsafe.
+    bool unasked = false;
+    /// Of a write that puts back the rest of its registers as they were read: the bits that it means to set.
+    std::uint64_t meant_bits = UINT64_MAX;
 
     bool writes() const { return !modbus::is_read(pdu.function()); }
 };

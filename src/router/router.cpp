@@ -109,11 +109,7 @@ std::uint64_t Router::submit(const std::shared_ptr<Origin>& origin, Request requ
 }
 
 void Router::disturb_watches(const Job& job) {
-    for (WriteWatch* watch : watches_) {
-        watch->notice(job.admission()->first, job.request.pdu);
-        // After a reload, what is on the wire may lie on none of those routes.
-        if (job.attempt() != nullptr) watch->notice(job.attempt()->route, job.request.pdu);
-    }
+    for (WriteWatch* watch : watches_) watch->notice(job);
 }
 
 void Router::withdraw(const Origin& origin, const Result& result) {

@@ -71,6 +71,14 @@ std::string particulars(const Point& point) {
     return text;
 }
 
+/// It gives the text that the point's own topic would have, or `None`, which Home Assistant takes for
+/// unknown. With a dot, `values` would be the method of Python's dictionaries.
+std::string value_template(const Point& point) {
+    const std::string value = fmt::format("value_json['values'].get('{}')", point.name);
+    if (kind_of(point) != Kind::boolean) return "{{ " + value + " }}";
+    return "{{ {true: 'true', false: 'false'}.get(" + value + ") }}";
+}
+
 }  // namespace
 
 std::string discovery_topic(std::string_view root, const std::string& prefix, std::string_view device,
@@ -90,12 +98,20 @@ std::string discovery_payload(const std::string& prefix, const std::string& stat
     // Without polls only a write can show that the device is there, and an unavailable entity sends none.
     if (std::ranges::any_of(profile.points, &Point::poll))
         text += fmt::format(R"(,{{"topic":{}}})", json_string(base + "/availability"));
-    if (point.poll) {
+    const bool from_state = !device.publishing.has_points();
+    const std::string state_topic = json_string(from_state ? device.state_topic(prefix) : topic);
+    if (point.poll && from_state) {
+        text += fmt::format(
+            R"(,{{"topic":{0},"value_template":"{{{{ 'online' if '{1}' in value_json['values'] or )"
+            R"(value_json['quality'].get('{1}') == 'mismatch' else 'offline' }}}}"}})",
+            state_topic, point.name);
+    } else if (point.poll) {
         text += R"(,{"topic":)" + json_string(topic + "/quality") +
                 R"(,"value_template":"{{ 'online' if value in ('good', 'mismatch') else 'offline' }}"})";
     }
     text += ']';
-    if (point.poll) text += R"(,"state_topic":)" + json_string(topic);
+    if (point.poll) text += R"(,"state_topic":)" + state_topic;
+    if (point.poll && from_state) text += R"(,"value_template":)" + json_string(value_template(point));
     if (point.writable) text += R"(,"command_topic":)" + json_string(topic + "/set");
     text += particulars(point) +
             fmt::format(R"(,"origin":{{"name":"Coilgate"}},"device":{{"identifiers":["{}"],"name":{})", node,

@@ -12,7 +12,8 @@ namespace {
 
 // A page is this word, and then one for each point: NAME:v:COMPONENT. The `v` is there if the point has a
 // value topic, and the component if it is announced to Home Assistant. A discovery prefix other than
-// the usual one comes before them, as `@` and its bytes in hex.
+// the usual one comes before them, as `@` and its bytes in hex. The word `state` stands for the
+// device's default state topic, and NAME:f for a point's failsafe topic.
 constexpr std::string_view page_format = "1";
 constexpr std::string_view end_mark = "end";
 
@@ -43,7 +44,10 @@ void for_topics(const std::string& prefix, const std::string& device, std::strin
             root.assign(bytes->begin(), bytes->end());
             if (printable(root) != root || root.find_first_of("+#") != std::string::npos) return;
         }
+        if (word == "state") use(base + "/state");
         const auto fields = split(word, ':');
+        if (fields.size() == 2 && fields[1] == "f" && is_plain_name(fields[0]))
+            use(fmt::format("{}/points/{}/failsafe", base, fields[0]));
         if (fields.size() != 3 || !is_plain_name(fields[0])) continue;
         if (is_plain_name(fields[2])) use(discovery_topic(root, prefix, device, fields[0], fields[2]));
         if (fields[1].empty()) continue;
@@ -81,11 +85,16 @@ void Inventory::configure(const std::string& prefix, const std::vector<DevicePtr
         }
         const Page blank{device->settings.name, heading};
         pages.push_back(blank);
-        for (const profile::Point& point : device->settings.profile->points) {
+        const config::Publishing& publishing = device->settings.publishing;
+        if (publishing.has_state() && publishing.state_topic.empty()) pages.back().text += " state";
+        for (std::size_t index = 0; index < device->states.size(); ++index) {
+            const profile::Point& point = device->point(index);
             if (point.hidden) continue;
             if (pages.back().text.size() >= page_size && pages.back() != blank) pages.push_back(blank);
-            pages.back().text += fmt::format(" {}:{}:{}", point.name, has_value_topics(point) ? "v" : "",
-                                             discovery ? profile::home_assistant::component_of(point) : "");
+            pages.back().text +=
+                fmt::format(" {}:{}:{}", point.name, has_value_topics(*device, index) ? "v" : "",
+                            discovery ? profile::home_assistant::component_of(point) : "");
+            if (point.failsafe) pages.back().text += fmt::format(" {}:f", point.name);
         }
     }
     if (prefix == prefix_ && pages == pages_ && awaited == awaited_) return;
@@ -136,6 +145,7 @@ void Inventory::announced() {
 }
 
 void Inventory::start() {
+    if (!is_possible()) return;
     owner_ = lasting_hash(client_.lasting_id());
     if (!std::exchange(listening_, true)) {
         ++tries_;

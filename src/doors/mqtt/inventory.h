@@ -11,14 +11,14 @@
 #include <string>
 #include <vector>
 
+#include "doors/mqtt/state_json.h"
 #include "io/broker/client.h"
-#include "points/store.h"
 
 namespace coilgate::points {
 
 /// Whether the point has topics for its value and its quality.
-inline bool has_value_topics(const profile::Point& point) {
-    return !point.hidden && (point.poll || point.verify != profile::Verify::no);
+inline bool has_value_topics(const Device& device, std::size_t index) {
+    return device.settings.publishing.has_points() && is_published(device.point(index));
 }
 
 class Inventory : Pinned {
@@ -45,7 +45,7 @@ public:
     bool received(const mqtt::Incoming& message);
 
     /// Whether the broker is trusted with subscriptions that nobody has configured.
-    bool listening() const { return listening_; }
+    bool trusted() const { return listening_ || (announced_ && !is_possible()); }
     bool clearing() const { return !to_clear_.empty(); }
     std::optional<mqtt::Outgoing> next();
 
@@ -63,6 +63,7 @@ private:
         std::map<std::string, std::string> foreign;
     };
 
+    bool is_possible() const { return client_.retains() && client_.has_wildcards(); }
     std::string folder(std::string_view device) const;
     std::string topic_of(const Page& page) const;
     void start();

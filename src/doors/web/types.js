@@ -34,8 +34,12 @@
  * @typedef {{name: string, type: string, running: boolean, listener: string, clients: number, ignored?: number,
  *   error: string}} Master
  * @typedef {{timestamp_ms: number, origin: string, target: string, request: string, reason: string}} Refusal
+ * @typedef {Record<'waiting' | 'bytes' | 'sent' | 'dropped', number> & Record<'error' | 'notice', string>} OutageBuffer
+ * @typedef {Record<'device' | 'point' | 'state' | 'detail', string> & {written_count: number}} Failsafe
  * @typedef {{now_ms: number, uptime_s: number, enabled: boolean, diagnostics_enabled: boolean,
- *   connections: Line[], masters: Master[], mqtt: {broker: string, connected: boolean, error: string} | null,
+ *   connections: Line[], masters: Master[], failsafes?: Failsafe[], failsafe_error?: string,
+ *   mqtt: {broker: string, connected: boolean, error: string, refused_count: number, dropped_count: number,
+ *     buffer?: OutageBuffer} | null,
  *   fingerprint: string | null, peers: (Peer & {connected: boolean, request_count: number})[],
  *   rules: {label: string, hits: number}[], refusals: Refusal[], totals: Totals}} Diagnostics
  *
@@ -43,6 +47,7 @@
  *   & Record<'value' | 'min' | 'max', string | null> & {states: string[]}
  *   & Record<'updated_ms' | 'quantity', number> & Record<'function' | 'address', number | null>
  *   & Partial<Record<'label' | 'other_state' | 'scale_from' | 'bits' | 'compute', string>>
+ *   & {failsafe?: Record<'value' | 'state' | 'detail', string> & {after_ms: number}}
  *   & Partial<Record<'precision' | 'second_address', number>>} Point
  * @typedef {Record<'name' | 'model' | 'manufacturer', string> & {online: boolean | null, points: Point[]}
  *   & {sunspec?: {models: {id: number}[], problem: string}}

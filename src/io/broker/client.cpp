@@ -8,17 +8,26 @@ namespace coilgate::mqtt {
 
 using log::Level;
 
+namespace {
+
+constexpr std::uint64_t status_receipt = UINT64_MAX;
+
+}  // namespace
+
 Client::Client(io::Loop& loop, io::Resolver& resolver, Receiver receiver)
     : loop_(loop),
       resolver_(resolver),
       receiver_(std::move(receiver)),
       subscriptions_(loop,
-                     [this](const std::string& filter) {
-                         return connection_->subscribe(filter, stall_watch_ ? 0 : settings_->request_qos);
+                     [this](std::vector<std::string> filters) {
+                         return connection_->subscribe(std::move(filters),
+                                                       stall_watch_ ? 0 : settings_->request_qos);
                      }),
+      outbox_([this](std::uint64_t receipt, Fate fate) { settled(receipt, fate); }),
       timer_(loop, [this] { on_timer(); }),
       pump_timer_(loop, [this] { pump(); }),
       status_timer_(loop, [this] { restore_status(); }),
+      refused_status_timer_(loop, [this] { repeat_status(); }),
       foreign_will_timer_(loop, [this] { warn_of_foreign_will(); }) {}
 
 void Client::configure(const std::optional<config::Mqtt>& settings) {
@@ -48,14 +57,14 @@ void Client::stop_listening() {
     for (const std::string& filter : owner_filters_) unsubscribe(shared(filter));
 }
 
-void Client::set_owner_filters(std::vector<std::string> filters) {
-    const auto before = std::exchange(owner_filters_, std::move(filters));
-    if (!accepted_ || leaving_) return;
+void Client::follow_filters() {
+    if (!accepted_ || leaving_ || owner_ == nullptr) return;
+    const auto before = std::exchange(owner_filters_, owner_->filters(connection_->has_wildcards()));
     for (const std::string& filter : before) {
         if (std::ranges::find(owner_filters_, filter) == owner_filters_.end()) unsubscribe(shared(filter));
     }
     for (const std::string& filter : owner_filters_) {
-        if (std::ranges::find(before, filter) == before.end()) subscriptions_.add(shared(filter));
+        if (std::ranges::find(before, filter) == before.end()) subscribe(shared(filter));
     }
 }
 
@@ -63,7 +72,7 @@ void Client::set_inbox_filter(std::string filter) {
     const std::string before = std::exchange(inbox_filter_, std::move(filter));
     if (!accepted_ || leaving_ || before == inbox_filter_) return;
     if (!before.empty()) unsubscribe(before);
-    if (!inbox_filter_.empty()) subscriptions_.add(inbox_filter_);
+    if (!inbox_filter_.empty()) subscribe(inbox_filter_);
 }
 
 void Client::received(Incoming message) {
@@ -97,6 +106,9 @@ void Client::start() {
                                          : settings_->client_id);
     clash_detector_ = {};
     outbox_.size_guess() = {};
+    outbox_.pace().set_rate(settings_->max_publish_rate);
+    subscriptions_.set_batching(settings_->max_publish_rate > 0);
+    will_ = {settings_->retain_state, settings_->qos};
     may_watch_status_ = true;
     back_off_ = first_retry;
     trouble_.clear();
@@ -116,6 +128,9 @@ void Client::drop_connection() {
     subscriptions_.clear();
     stall_watch_.reset();
     connection_.reset();
+    last_probe_.reset();
+    refused_status_timer_.stop();
+    outbox_.give_up_awaited();
 }
 
 void Client::on_timer() {
@@ -145,7 +160,7 @@ void Client::dial() {
     const bool on_trial = has_choice_ && addresses_.front() != worked_;
     timer_.start(on_trial ? std::min(connect_time, 2s + back_off_ / 2) : connect_time);
     try {
-        connection_.emplace(loop_, *settings_, client_id_, static_cast<Connection::User&>(*this));
+        connection_.emplace(loop_, *settings_, client_id_, will_, static_cast<Connection::User&>(*this));
     } catch (const std::runtime_error& error) {
         return retry(error.what());
     }
@@ -161,15 +176,19 @@ void Client::accepted() {
     addresses_.clear();
     first_reason_.clear();
     accepted_ = true;
+    will_ = {settings_->retain_state, settings_->qos};  // the broker may be set up differently next time
     accepted_at_ = loop_.now();
     clash_detector_.accepted(accepted_at_);
     stray_wills_.accepted(client_id_);
     if (settings_->stall_limit > 0ms)
         stall_watch_.emplace(loop_, settings_->stall_limit, [this] { return connection_->probe(); });
     set_inbox_filter(std::exchange(inbox_filter_, {}));
-    for (const std::string& filter : owner_filters_) subscriptions_.add(shared(filter));
+    owner_filters_.clear();
+    follow_filters();
     // Last, so that `online` says that all of them are there.
-    subscriptions_.add(shared(settings_->request_topic));
+    const std::string requests = shared(settings_->request_topic);
+    subscribe(requests);
+    if (subscriptions_.is_refused(requests)) last_probe_ = connection_->probe();
 }
 
 std::string Client::shared(const std::string& filter) const {
@@ -177,16 +196,23 @@ std::string Client::shared(const std::string& filter) const {
     return group.empty() ? filter : fmt::format("$share/{}/{}", group, filter);
 }
 
-void Client::unsubscribe(const std::string& filter) {
-    subscriptions_.forget(filter);
-    connection_->unsubscribe(filter);
+void Client::subscribe(const std::string& filter) {
+    if (const auto objection = connection_->objection_to(filter))
+        return subscriptions_.rule_out(filter, *objection);
+    subscriptions_.add(filter);
 }
 
-void Client::subscribed(int id, std::string_view refusal) {
+void Client::unsubscribe(const std::string& filter) {
+    subscriptions_.forget(filter);
+    if (!connection_->objection_to(filter)) connection_->unsubscribe(filter);
+}
+
+void Client::subscribed(int id, std::span<const std::string_view> refusals) {
     // The gateway needs no right to read its status, so that refusal is no fault.
     if (status_subscription_ == id) return status_subscription_.reset();
-    const auto filter = subscriptions_.answered(id, refusal);
-    if (!leaving_ && state_ != State::online && filter == shared(settings_->request_topic)) go_online();
+    const auto filters = subscriptions_.answered(id, refusals);
+    if (leaving_ || state_ == State::online) return;
+    if (std::ranges::find(filters, shared(settings_->request_topic)) != filters.end()) go_online();
 }
 
 void Client::go_online() {
@@ -200,8 +226,9 @@ void Client::go_online() {
                    host_and_port(settings_->host, settings_->port), client_id_,
                    subscriptions_.is_refused(filter) ? "but not listening" : "listening", filter);
     }
+    outbox_.expire(status_topic_);  // an `online` that the pace has held back would come too early
     outbox_.restart(online_since_ - accepted_at_);
-    if (may_watch_status_) status_subscription_ = connection_->subscribe(status_topic_, 0);
+    if (may_watch_status_) status_subscription_ = connection_->subscribe({status_topic_}, 0);
     if (owner_ != nullptr) owner_->connected();
     announce();
     if (inbox_ != nullptr) inbox_->connected();
@@ -211,8 +238,28 @@ void Client::go_online() {
 void Client::announce() {
     if (announced_ || leaving_ || (owner_ != nullptr && owner_->catching_up())) return;
     announced_ = true;
-    outbox_.send_spare(*connection_, {status_topic_, "online", true}, loop_.now());
+    repeat_status();
     if (owner_ != nullptr) owner_->announced();
+}
+
+void Client::repeat_status() {
+    if (!announced_ || leaving_) return;
+    Outgoing status{.topic = status_topic_, .payload = "online", .retain = true, .receipt = status_receipt};
+    if (loop_.now() < outbox_.pace().next(true)) return publish(std::move(status));
+    outbox_.send_spare(*connection_, std::move(status), loop_.now());
+}
+
+void Client::settled(std::uint64_t receipt, Fate fate) {
+    if (receipt == status_receipt) {
+        if (fate == Fate::refused) refused_status_timer_.start(refusal_pause);
+    } else if (owner_ != nullptr) {
+        owner_->settled(receipt, fate);
+    }
+}
+
+std::string Client::refusals() const {
+    const std::string of_subscriptions = subscriptions_.refusals();
+    return of_subscriptions.empty() ? outbox_.trouble(loop_.now()) : of_subscriptions;
 }
 
 void Client::note_stray_will() {
@@ -240,11 +287,15 @@ void Client::restore_status() {
                    "an earlier connection has left 'offline' on {}, so 'online' is published again",
                    quote(status_topic_));
     }
-    outbox_.send_spare(*connection_, {status_topic_, "online", true}, loop_.now());
+    repeat_status();
 }
 
 /// What to add to the reason for a connection's end, if anything.
 std::string Client::explain(Connection::Ending ending) {
+    // Before MQTT 5 that is all that a broker can do about a will which it cannot keep.
+    if (!accepted_ && ending == Connection::Ending::hung_up && !connection_->tells_size_limit() &&
+        will_.retain)
+        return " at the login; if it has no retained messages, set retain_state '0'";
     SizeGuess& guess = outbox_.size_guess();
     const bool too_large = guess.on_trial() && ending == Connection::Ending::hung_up;
     if (guess.ended(too_large)) back_off_ = first_retry;
@@ -272,7 +323,21 @@ std::string Client::explain_clash(Connection::Ending ending) {
     return "; " + words;
 }
 
+/// Returns whether the login is worth another try at once. A broker tells its limits only when it accepts
+/// one.
+bool Client::lower_will(Connection::Ending ending) {
+    if (ending == Connection::Ending::will_retained) return std::exchange(will_.retain, false);
+    if (ending != Connection::Ending::will_qos || will_.qos == 0) return false;
+    --will_.qos;
+    return true;
+}
+
 void Client::closed(const std::string& cause, Connection::Ending ending) {
+    if (!leaving_ && lower_will(ending)) {
+        drop_connection();
+        addresses_.insert(addresses_.begin(), dialled_.address);
+        return dial();
+    }
     if (!accepted_ && !leaving_) resolver_.names().failed(dialled_);
     const bool signed_off = leaving_ && state_ == State::away;
     if (!signed_off && ending != Connection::Ending::taken_over) note_stray_will();
@@ -310,12 +375,13 @@ void Client::publish(Outgoing message) {
     pump_timer_.soon();
 }
 
-void Client::published(std::string_view refusal) {
-    outbox_.confirmed(refusal, loop_);
+void Client::published(int id, std::string_view refusal) {
+    outbox_.confirmed(id, refusal, loop_);
     if (leaving_ || !outbox_.empty() || owner_has_more_) pump_timer_.soon();
 }
 
 void Client::probe_answered(int id) {
+    if (last_probe_ == id && !leaving_ && state_ != State::online) return go_online();
     if (stall_watch_) stall_watch_->answered(id);
     if (outbox_.probe_answered(id, loop_.now())) pump_timer_.soon();
 }
@@ -331,6 +397,9 @@ void Client::pump() {
         if (message) outbox_.send_spare(*connection_, std::move(*message), now);
         announce();
     }
+    if (const TimePoint due = outbox_.pace().next(!outbox_.empty());
+        due > now && (!outbox_.empty() || owner_has_more_) && !pump_timer_.running())
+        pump_timer_.start_at(due);
     if (!leaving_ || !outbox_.settled()) return;
     subscriptions_.clear();
     stall_watch_.reset();

@@ -20,6 +20,8 @@ class TopicOwner {
 public:
     /// Returns false if the topic is not one of its own.
     virtual bool received(const Incoming& message) = 0;
+    /// What to subscribe to, for a broker that has wildcards or for one that has not.
+    virtual std::vector<std::string> filters(bool wildcards) const = 0;
     /// The broker may have lost what was retained.
     virtual void connected() = 0;
     /// What to publish next, if anything. It is asked only as fast as the broker takes it, so nothing piles
@@ -30,6 +32,8 @@ public:
     virtual bool catching_up() const { return false; }
     /// The status `online` has been published.
     virtual void announced() {}
+    /// Of a message from next() that has a receipt.
+    virtual void settled(std::uint64_t receipt, Fate fate) = 0;
 
 protected:
     ~TopicOwner() = default;
@@ -72,12 +76,16 @@ public:
 
     /// The topic owner outlives its use here.
     void set_topic_owner(TopicOwner* owner) { owner_ = owner; }
-    void set_owner_filters(std::vector<std::string> filters);
+    /// The topic owner has other filters.
+    void follow_filters();
     /// Subscribes the topic owner, while online, for this connection. Unlike its filters this is not shared
     /// with other gateways, so the broker sends what it retains.
-    void listen(const std::string& filter) { subscriptions_.add(filter); }
+    void listen(const std::string& filter) { subscribe(filter); }
     /// The topic owner has something to publish.
     void wake() { pump_timer_.soon(); }
+
+    /// Publishes `online` again, for a subscriber that has come after it to a broker that retains nothing.
+    void repeat_status();
 
     /// The inbox outlives its use here.
     void set_inbox(Inbox* inbox) { inbox_ = inbox; }
@@ -95,8 +103,14 @@ public:
     bool usable() const { return accepted_ && !leaving_; }
     /// Why it is not online.
     const std::string& trouble() const { return trouble_; }
-    /// The subscriptions that the broker refuses while it is online, in words.
-    std::string refusals() const { return subscriptions_.refusals(); }
+    /// The subscriptions or messages that the broker refuses while it is online, in words.
+    std::string refusals() const;
+    const Outbox::Counts& counts() const { return outbox_.counts(); }
+    /// Whether the broker keeps up, and only `max_publish_rate` holds the topic owner back.
+    bool is_paced() const { return outbox_.is_paced(); }
+    // Of the connection in use:
+    bool retains() const { return accepted_ && connection_->retains(); }
+    bool has_wildcards() const { return accepted_ && connection_->has_wildcards(); }
     const std::string& status_topic() const { return status_topic_; }
     /// The same at each start, also where the client ID is not.
     const std::string& lasting_id() const { return generated_id_ ? generated_id_->lasting() : client_id_; }
@@ -113,6 +127,7 @@ private:
     void announce();
     void sign_off();
     std::string shared(const std::string& filter) const;
+    void subscribe(const std::string& filter);
     void unsubscribe(const std::string& filter);
     void drop_connection();
     void take_id(std::string id);
@@ -123,12 +138,14 @@ private:
     void heard_offline();
     void warn_of_foreign_will();
     void restore_status();
+    bool lower_will(Connection::Ending ending);
+    void settled(std::uint64_t receipt, Fate fate);
 
     void accepted() override;
-    void subscribed(int id, std::string_view refusal) override;
+    void subscribed(int id, std::span<const std::string_view> refusals) override;
     void probe_answered(int id) override;
     void received(Incoming message) override;
-    void published(std::string_view refusal) override;
+    void published(int id, std::string_view refusal) override;
     void drained() override { pump_timer_.soon(); }
     void closed(const std::string& cause, Connection::Ending ending) override;
 
@@ -154,6 +171,8 @@ private:
     std::string status_topic_;
     std::optional<int> status_subscription_;  // its ID, until the broker has answered
     bool may_watch_status_ = true;
+    std::optional<int> last_probe_;  // stands in for the subscription to requests, if that is ruled out
+    Connection::Will will_;          // for the next login
 
     State state_ = State::away;
     bool leaving_ = false;
@@ -176,6 +195,7 @@ private:
     Timer timer_;
     Timer pump_timer_;
     Timer status_timer_;
+    Timer refused_status_timer_;
     Timer foreign_will_timer_;
 };
 

@@ -14,6 +14,7 @@
 #include "base/connect_error.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "config/file.h"
 #include "io/broker/guarded_read.h"
 #include "io/socket.h"
 
@@ -83,28 +84,45 @@ std::size_t with_length(std::size_t size) {
     return size + (size < 1U << 7 ? 1 : size < 1U << 14 ? 2 : size < 1U << 21 ? 3 : 4);
 }
 
+/// The file is read at each login, since a token may have been renewed.
+std::string password_of(const config::Mqtt& settings) {
+    if (settings.password_file.empty()) return settings.password;
+    try {
+        const std::string text = config::normalise_text(config::read_file(settings.password_file));
+        std::string line = text.substr(0, text.find('\n'));
+        if (line.empty() || line.size() > UINT16_MAX)
+            throw BadInput("its first line must have 1 to 65535 bytes");
+        return line;
+    } catch (const BadInput& fault) {
+        throw std::runtime_error(
+            fmt::format("password_file {}: {}", printable(settings.password_file), fault.what()));
+    }
+}
+
 void set_cork(int socket, int on) { setsockopt(socket, IPPROTO_TCP, TCP_CORK, &on, sizeof on); }
 
 }  // namespace
 
-Connection::Connection(io::Loop& loop, const config::Mqtt& settings, const std::string& client_id, User& user)
+Connection::Connection(io::Loop& loop, const config::Mqtt& settings, const std::string& client_id, Will will,
+                       User& user)
     : loop_(loop),
       settings_(settings),
       client_id_(client_id),
       user_(user),
       handle_(new_handle(client_id, settings.clean_session, this), mosquitto_destroy),
       qos_(settings.qos),
+      retains_(will.retain),
       read_timer_(loop, [this] { read(); }),
       write_timer_(loop, [this] { write(); }),
       keepalive_timer_(loop, [this] { keep_alive(); }),
       close_timer_(loop, [this] { close(); }) {
-    set_options();
+    set_options(will);
     set_callbacks();
 }
 
 Connection::~Connection() = default;
 
-void Connection::set_options() {
+void Connection::set_options(Will will) {
     mosquitto* handle = handle_.get();
     const MqttProtocol protocol = settings_.protocol;
     require(mosquitto_int_option(handle, MOSQ_OPT_PROTOCOL_VERSION,
@@ -115,12 +133,13 @@ void Connection::set_options() {
     require(mosquitto_threaded_set(
         handle, true));  // it then only queues, and write() sends a turn's packets together
     if (!settings_.username.empty()) {
+        const std::string password = password_of(settings_);
         require(mosquitto_username_pw_set(handle, settings_.username.c_str(),
-                                          settings_.password.empty() ? nullptr : settings_.password.c_str()));
+                                          password.empty() ? nullptr : password.c_str()));
     }
-    constexpr std::string_view will = "offline";
-    require(mosquitto_will_set(handle, settings_.status_topic_for(client_id_).c_str(), will.size(),
-                               will.data(), settings_.qos, true));
+    constexpr std::string_view last_word = "offline";
+    require(mosquitto_will_set(handle, settings_.status_topic_for(client_id_).c_str(), last_word.size(),
+                               last_word.data(), will.qos, will.retain));
     if (protocol == MqttProtocol::v5) {
         Properties properties;
         require(mosquitto_property_add_int32(&properties.list, MQTT_PROP_MAXIMUM_PACKET_SIZE, max_packet));
@@ -135,6 +154,12 @@ void Connection::set_options() {
     SSL_CTX* context = tls_.emplace(io::TlsContext::client(settings_.tls, settings_.host)).get();
     require(mosquitto_int_option(handle, MOSQ_OPT_SSL_CTX_WITH_DEFAULTS, 0));
     require(mosquitto_void_option(handle, MOSQ_OPT_SSL_CTX, context));
+    if (!settings_.alpn.empty()) {
+        const std::string names = static_cast<char>(settings_.alpn.size()) + settings_.alpn;
+        if (SSL_CTX_set_alpn_protos(context, reinterpret_cast<const unsigned char*>(names.data()),
+                                    static_cast<unsigned>(names.size())) != 0)
+            require(MOSQ_ERR_TLS);
+    }
     if (!settings_.tls.verify) return;
     // A quick broker's certificate is checked within the library's connect call, which keeps the verdict to
     // itself.
@@ -168,8 +193,10 @@ void Connection::set_callbacks() {
         handle, [](mosquitto*, void* pointer, int id) { self(pointer).user_.probe_answered(id); });
     mosquitto_subscribe_callback_set(
         handle, [](mosquitto*, void* pointer, int id, int count, const int* codes) {
-            const int code = count == 1 ? codes[0] : 0x80;
-            self(pointer).user_.subscribed(id, code < 0x80 ? "" : mosquitto_reason_string(code));
+            std::vector<std::string_view> refusals;
+            for (const int code : std::span(codes, static_cast<std::size_t>(count)))
+                refusals.emplace_back(code < 0x80 ? "" : mosquitto_reason_string(code));
+            self(pointer).user_.subscribed(id, refusals);
         });
     mosquitto_message_v5_callback_set(handle, [](mosquitto*, void* pointer, const mosquitto_message* message,
                                                  const mosquitto_property* properties) {
@@ -177,8 +204,8 @@ void Connection::set_callbacks() {
         self(pointer).user_.received(to_incoming(*message, properties));
     });
     mosquitto_publish_v5_callback_set(
-        handle, [](mosquitto*, void* pointer, int, int code, const mosquitto_property*) {
-            self(pointer).user_.published(code >= 0x80 ? mosquitto_reason_string(code) : "");
+        handle, [](mosquitto*, void* pointer, int id, int code, const mosquitto_property*) {
+            self(pointer).user_.published(id, code >= 0x80 ? mosquitto_reason_string(code) : "");
         });
     if (!settings_.use_tls) return;  // with a callback the library formats a line for each packet
     mosquitto_log_callback_set(handle, [](mosquitto*, void* pointer, int level, const char* line) {
@@ -189,12 +216,19 @@ void Connection::set_callbacks() {
 }
 
 void Connection::answered_login(int code, const mosquitto_property* properties) {
+    if (code == MQTT_RC_RETAIN_NOT_SUPPORTED) ending_ = Ending::will_retained;
+    if (code == MQTT_RC_QOS_NOT_SUPPORTED) ending_ = Ending::will_qos;
     if (code != 0) {
         return fail(fmt::format("the broker refused the login: {}", code < 0x80
                                                                         ? mosquitto_connack_string(code)
                                                                         : mosquitto_reason_string(code)));
     }
     if (std::exchange(accepted_, true)) return fail(describe(MOSQ_ERR_PROTOCOL));
+    take_limits(properties);
+    user_.accepted();
+}
+
+void Connection::take_limits(const mosquitto_property* properties) {
     if (std::uint16_t seconds = 0;
         mosquitto_property_read_int16(properties, MQTT_PROP_SERVER_KEEP_ALIVE, &seconds, false) != nullptr) {
         keepalive_ = std::chrono::seconds(seconds);
@@ -209,11 +243,20 @@ void Connection::answered_login(int code, const mosquitto_property* properties) 
         log::write(log::Level::warning, "the broker takes no QoS above {0}, so the gateway publishes at {0}",
                    qos_);
     }
-    std::uint8_t retains = 1;
-    mosquitto_property_read_byte(properties, MQTT_PROP_RETAIN_AVAILABLE, &retains, false);
-    if (retains == 0)
-        log::write(log::Level::warning, "the broker retains nothing, not even the status and the points");
-    user_.accepted();
+    acknowledges_ = most_qos > 0;
+    const auto offers = [properties](int feature) {
+        std::uint8_t available = 1;
+        mosquitto_property_read_byte(properties, feature, &available, false);
+        return available != 0;
+    };
+    has_wildcards_ = offers(MQTT_PROP_WILDCARD_SUB_AVAILABLE);
+    has_shares_ = offers(MQTT_PROP_SHARED_SUB_AVAILABLE);
+    retains_ = retains_ && offers(MQTT_PROP_RETAIN_AVAILABLE);
+    if (!retains_ && settings_.retain_state) {
+        log::write(log::Level::warning,
+                   "the broker retains nothing, not even the status and the points; "
+                   "retain_state '0' spares the attempt");
+    }
 }
 
 void Connection::open(const IpAddress& address) {
@@ -363,9 +406,23 @@ void Connection::disconnect() {
         .set(true);
 }
 
-int Connection::subscribe(const std::string& filter, int qos) {
+std::optional<std::string> Connection::objection_to(std::string_view filter) const {
+    // Without its share, each gateway of the group would carry out every write.
+    if (!has_shares_ && filter.starts_with("$share/"))
+        return "it has no shared subscriptions; remove share_group";
+    if (!has_wildcards_ && filter.find_first_of("+#") != std::string_view::npos)
+        return "it has no wildcard subscriptions";
+    return std::nullopt;
+}
+
+int Connection::subscribe(std::vector<std::string> filters, int qos) {
+    std::vector<char*> texts;
+    texts.reserve(filters.size());
+    for (std::string& filter : filters) texts.push_back(filter.data());
     int id = 0;
-    if (check(mosquitto_subscribe(handle_.get(), &id, filter.c_str(), qos))) write_timer_.soon();
+    if (check(mosquitto_subscribe_multiple(handle_.get(), &id, static_cast<int>(texts.size()), texts.data(),
+                                           qos, 0, nullptr)))
+        write_timer_.soon();
     return id;
 }
 
@@ -384,7 +441,7 @@ int Connection::probe() {
 }
 
 std::size_t Connection::packet_size(const Outgoing& message) const {
-    std::size_t size = 2 + message.topic.size() + (qos_ > 0 ? 2 : 0) + message.payload.size();
+    std::size_t size = 2 + message.topic.size() + (qos_of(message) > 0 ? 2 : 0) + message.payload.size();
     if (settings_.protocol == MqttProtocol::v5)
         size += with_length(message.correlation ? 3 + message.correlation->size() : 0);
     return 1 + with_length(size);
@@ -396,7 +453,7 @@ std::optional<std::string> Connection::excess(const Outgoing& message) const {
     return fmt::format("its packet has {} bytes, and the broker takes at most {}", size, most_packet_size_);
 }
 
-std::optional<std::string> Connection::publish(const Outgoing& message) {
+std::optional<std::string> Connection::publish(const Outgoing& message, int& id) {
     if (phase_ != Phase::open) return "the connection has ended";
     // The library's own check counts a few bytes too few, and it aborts when it finds that out.
     if (auto refusal = excess(message)) return refusal;
@@ -407,9 +464,9 @@ std::optional<std::string> Connection::publish(const Outgoing& message) {
                                       message.correlation->data(),
                                       static_cast<std::uint16_t>(message.correlation->size()));
     }
-    const int result = mosquitto_publish_v5(handle_.get(), nullptr, message.topic.c_str(),
+    const int result = mosquitto_publish_v5(handle_.get(), &id, message.topic.c_str(),
                                             static_cast<int>(message.payload.size()), message.payload.data(),
-                                            qos_, message.retain, properties.list);
+                                            qos_of(message), message.retain && retains_, properties.list);
     ++unwritten_;
     write_timer_.soon();
     return result == MOSQ_ERR_SUCCESS ? std::nullopt : std::optional(describe(result));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -28,6 +29,19 @@ struct Outgoing {
     TimePoint stale_at = TimePoint::max();  ///< it is dropped if it cannot be published by then
     /// Makes an error from a payload that is too large for the broker.
     std::string (*shorten)(std::string_view payload) = nullptr;
+    std::uint64_t receipt = 0;  ///< names it when its fate is told; 0 if nobody asks
+    bool assured = false;       ///< the broker must acknowledge it, whatever `qos` says
 };
+
+/// At QoS 0 only what the gateway itself sees is told, unless the message is assured.
+enum class Fate : std::uint8_t {
+    delivered,
+    lost,       ///< the connection has ended, and it may or may not have arrived
+    refused,    ///< for now
+    too_large,  ///< another try is of no use
+};
+
+/// What the broker has refused is tried again after so long.
+inline constexpr Duration refusal_pause = 5s;
 
 }  // namespace coilgate::mqtt

@@ -1,6 +1,7 @@
 #include "io/broker/outbox.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "base/text.h"
 
@@ -33,46 +34,80 @@ void Outbox::restart(Duration round_trip) {
     window_ = Window(round_trip);
     size_guess_.ended(false);
     trial_probe_.reset();
-    trial_confirmations_ = 0;
+    trial_message_.reset();
+}
+
+void Outbox::give_up_awaited() {
+    paced_ = false;
+    for (const Awaited& each : std::exchange(awaited_, {})) tell(each.receipt, Fate::lost);
 }
 
 void Outbox::flush(Connection& connection, TimePoint now) {
     for (; !queue_.empty() && unconfirmed_ < most_unconfirmed && connection.ready(); queue_.pop_front()) {
+        if (now < pace_.next(true) && now <= queue_.front().stale_at) return;
         waiting_bytes_ -= weight(queue_.front());
         send(connection, queue_.front(), now);
     }
 }
 
 bool Outbox::has_spare_room(Connection& connection, TimePoint now) {
-    if (!queue_.empty() || !connection.ready() || size_guess_.on_trial()) return false;
+    paced_ = false;
+    if (!connection.ready() || size_guess_.on_trial()) return false;
     constexpr std::size_t share = most_unconfirmed / 4;
     // Above QoS 0 a reply waits in the library for those before it, which is then two round trips.
-    if (connection.qos() > 0) return unconfirmed_ < std::min(share, 2 * connection.most_in_flight());
-    if (window_.wants_probe()) window_.probed(connection.probe(), now);
-    return unconfirmed_ < share && window_.open();
+    if (unconfirmed_ >= share || awaited_.size() >= std::min(share, 2 * connection.most_in_flight()))
+        return false;
+    if (connection.qos() == 0) {
+        if (queue_.empty() && window_.wants_probe()) window_.probed(connection.probe(), now);
+        if (!window_.open()) return false;
+    }
+    paced_ = now < pace_.next(false);
+    return queue_.empty() && !paced_;
+}
+
+bool Outbox::fit_to_guess(Connection& connection, Outgoing& message, TimePoint now) {
+    const auto limit = size_guess_.limit();
+    if (!limit || connection.packet_size(message) <= *limit) return true;
+    const std::string reason = fmt::format("its packet has {} bytes, and the broker seems to take at most {}",
+                                           connection.packet_size(message), *limit);
+    if (!message.assured) {
+        complain_of_size(now, message.retain ? "emptied" : "dropped", message, reason);
+        tell(std::exchange(message.receipt, 0), Fate::too_large);
+        message.payload.clear();
+        return message.retain;
+    }
+    if (!guess_ends_) guess_ends_ = now + std::exchange(guess_life_, std::min<Duration>(4 * guess_life_, 2h));
+    if (now >= *guess_ends_) {
+        guess_ends_.reset();
+        size_guess_ = {};
+        return true;
+    }
+    complain(now, fmt::format("held back a message for {}: {}", quote(message.topic), reason));
+    tell(message.receipt, Fate::refused);
+    return false;
 }
 
 void Outbox::send_spare(Connection& connection, Outgoing message, TimePoint now) {
-    if (const auto limit = size_guess_.limit(); limit && connection.packet_size(message) > *limit) {
-        warn(now, message.retain ? "emptied" : "dropped", message,
-             fmt::format("its packet has {} bytes, and the broker seems to take at most {}",
-                         connection.packet_size(message), *limit));
-        if (!message.retain) return;
-        message.payload.clear();
-    }
-    if (!send(connection, message, now)) return;
+    message.retain = message.retain && connection.retains();
+    if (!fit_to_guess(connection, message, now) || !send(connection, message, now)) return;
     const std::size_t size = connection.packet_size(message);
     window_.sent(size);
     if (connection.tells_size_limit() || size_guess_.on_trial() || !size_guess_.sent(size)) return;
     // Above QoS 0 a probe could overtake the message in the library.
-    if (connection.qos() > 0) {
-        trial_confirmations_ = unconfirmed_;
+    if (connection.qos_of(message) > 0) {
+        trial_message_ = awaited_.back().id;
     } else {
         trial_probe_ = connection.probe();
     }
 }
 
 bool Outbox::probe_answered(int id, TimePoint now) {
+    if (!awaited_.empty() && awaited_.front().by_probe && awaited_.front().id == id) {
+        const std::uint64_t receipt = awaited_.front().receipt;
+        awaited_.pop_front();
+        tell(receipt, Fate::delivered);
+        return true;
+    }
     if (trial_probe_ != id) return window_.answered(id, now);
     trial_probe_.reset();
     size_guess_.passed();
@@ -81,31 +116,70 @@ bool Outbox::probe_answered(int id, TimePoint now) {
 
 bool Outbox::send(Connection& connection, Outgoing& message, TimePoint now) {
     const auto drop = [&](std::string_view reason) {
-        warn(now, "dropped", message, reason);
+        ++counts_.dropped;
+        if (log_.admits(log::Level::warning, now))
+            log::write(log::Level::warning, "dropped a message for {}: {}", quote(message.topic), reason);
         return false;
     };
     if (now > message.stale_at) return drop("it is too old by now");
     if (const auto excess = connection.excess(message)) {
-        if (message.shorten == nullptr && !message.retain) return drop(*excess);
-        warn(now, message.shorten != nullptr ? "sent an error in place of" : "emptied", message, *excess);
+        const bool shortens = message.shorten != nullptr;
+        const bool empties = message.retain && connection.retains();
+        complain_of_size(now,
+                         shortens  ? "sent an error in place of"
+                         : empties ? "emptied"
+                                   : "dropped",
+                         message, *excess);
+        tell(std::exchange(message.receipt, 0), Fate::too_large);
+        if (!shortens && !empties) return false;
         // Otherwise the broker would go on showing the value before this one.
-        message.payload = message.shorten != nullptr ? message.shorten(message.payload) : "";
+        message.payload = shortens ? message.shorten(message.payload) : "";
     }
-    if (const auto refusal = connection.publish(message)) return drop(*refusal);
+    int id = 0;
+    if (const auto refusal = connection.publish(message, id)) {
+        tell(message.receipt, Fate::refused);
+        return drop(*refusal);
+    }
     ++unconfirmed_;
+    pace_.sent(now);
+    if (connection.qos_of(message) > 0) {
+        awaited_.push_back({id, false, message.receipt, message.topic});
+    } else if (message.assured) {
+        awaited_.push_back({connection.probe(), true, message.receipt});
+    }
     return true;
 }
 
-void Outbox::confirmed(std::string_view refusal, const Clock& clock) {
-    if (!refusal.empty() && log_.admits(log::Level::warning, clock.now()))
-        log::write(log::Level::warning, "the broker refused a message: {}", refusal);
+void Outbox::confirmed(int id, std::string_view refusal, const Clock& clock) {
     if (unconfirmed_ > 0) --unconfirmed_;
-    if (trial_confirmations_ > 0 && --trial_confirmations_ == 0) size_guess_.passed();
+    const auto found = std::ranges::find(awaited_, id, &Awaited::id);
+    if (found == awaited_.end() || found->by_probe) return;
+    const Awaited message = std::move(*found);
+    awaited_.erase(found);
+    if (trial_message_ == id) {
+        trial_message_.reset();
+        size_guess_.passed();
+    }
+    if (!refusal.empty()) {
+        ++counts_.refused;
+        complain(clock.now(),
+                 fmt::format("the broker refused a message: {}, on {}", refusal, quote(message.topic)));
+    }
+    tell(message.receipt, refusal.empty() ? Fate::delivered : Fate::refused);
 }
 
-void Outbox::warn(TimePoint now, std::string_view what, const Outgoing& message, std::string_view reason) {
-    if (log_.admits(log::Level::warning, now))
-        log::write(log::Level::warning, "{} a message for {}: {}", what, quote(message.topic), reason);
+void Outbox::complain(TimePoint now, std::string text) {
+    // What is tried again and again is logged once.
+    if (text != trouble(now) && log_.admits(log::Level::warning, now))
+        log::write(log::Level::warning, "{}", text);
+    trouble_ = std::move(text);
+    trouble_ends_ = now + 2 * refusal_pause;
+}
+
+void Outbox::complain_of_size(TimePoint now, std::string_view what, const Outgoing& message,
+                              std::string_view reason) {
+    ++counts_.dropped;
+    complain(now, fmt::format("{} a message for {}: {}", what, quote(message.topic), reason));
 }
 
 }  // namespace coilgate::mqtt

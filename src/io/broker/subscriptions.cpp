@@ -1,5 +1,8 @@
 #include "io/broker/subscriptions.h"
 
+#include <algorithm>
+#include <utility>
+
 #include "base/log.h"
 #include "base/text.h"
 
@@ -13,36 +16,67 @@ std::string refusal_words(std::string_view filter, std::string_view reason) {
 }  // namespace
 
 Subscriptions::Subscriptions(Clock& clock, Send send)
-    : send_(std::move(send)), timer_(clock, [this] { ask_again(); }) {}
+    : send_(std::move(send)),
+      timer_(clock, [this] { ask_again(); }),
+      batch_timer_(clock, [this] { send_batch(); }) {}
+
+void Subscriptions::add(const std::string& filter) {
+    batch_.push_back(filter);
+    batch_.size() < batch_size_ ? batch_timer_.soon() : send_batch();
+}
+
+void Subscriptions::send_batch() {
+    if (batch_.empty()) return;
+    const int id = send_(batch_);
+    asked_[id] = std::exchange(batch_, {});
+}
+
+void Subscriptions::rule_out(const std::string& filter, std::string_view reason) {
+    ruled_out_.insert(filter);
+    refused_[filter] = reason;
+    log::write(log::Level::warning, "{}", refusal_words(filter, reason));
+}
 
 void Subscriptions::forget(const std::string& filter) {
-    std::erase_if(asked_, [&](const auto& each) { return each.second == filter; });
+    std::erase(batch_, filter);
+    for (auto& [id, filters] : asked_) std::ranges::replace(filters, filter, std::string());
     refused_.erase(filter);
 }
 
 void Subscriptions::clear() {
+    batch_.clear();
     asked_.clear();
     refused_.clear();
+    ruled_out_.clear();
     timer_.stop();
 }
 
-std::optional<std::string> Subscriptions::answered(int id, std::string_view refusal) {
+std::vector<std::string> Subscriptions::answered(int id, std::span<const std::string_view> refusals) {
     const auto asked = asked_.extract(id);
-    if (!asked) return std::nullopt;
-    const std::string& filter = asked.mapped();
-    if (refusal.empty()) {
-        if (refused_.erase(filter) > 0)
-            log::write(log::Level::info, "the broker has now granted the subscription to {}", quote(filter));
-        return filter;
+    if (!asked) return {};
+    const std::vector<std::string>& filters = asked.mapped();
+    for (std::size_t index = 0; index < filters.size(); ++index) {
+        const std::string& filter = filters[index];
+        const std::string_view refusal =
+            refusals.size() == filters.size() ? refusals[index] : "Unspecified error";
+        if (filter.empty()) continue;
+        if (refusal.empty()) {
+            if (refused_.erase(filter) > 0)
+                log::write(log::Level::info, "the broker has now granted the subscription to {}",
+                           quote(filter));
+            continue;
+        }
+        if (refused_.insert_or_assign(filter, std::string(refusal)).second)
+            log::write(log::Level::warning, "{}", refusal_words(filter, refusal));
+        if (!timer_.running()) timer_.start(retry_interval);
     }
-    if (refused_.insert_or_assign(filter, std::string(refusal)).second)
-        log::write(log::Level::warning, "{}", refusal_words(filter, refusal));
-    if (!timer_.running()) timer_.start(retry_interval);
-    return filter;
+    return filters;
 }
 
 void Subscriptions::ask_again() {
-    for (const auto& [filter, reason] : refused_) add(filter);
+    for (const auto& [filter, reason] : refused_) {
+        if (!ruled_out_.contains(filter)) add(filter);
+    }
 }
 
 std::string Subscriptions::refusals() const {

@@ -3,8 +3,10 @@
 
 #include <functional>
 #include <map>
-#include <optional>
+#include <set>
+#include <span>
 #include <string>
+#include <vector>
 
 #include "base/clock.h"
 
@@ -16,27 +18,37 @@ public:
     static constexpr Duration retry_interval = 30s;
 
     /// Sends SUBSCRIBE, and returns its ID.
-    using Send = std::function<int(const std::string& filter)>;
+    using Send = std::function<int(std::vector<std::string> filters)>;
 
     Subscriptions(Clock& clock, Send send);
 
-    void add(const std::string& filter) { asked_[send_(filter)] = filter; }
+    /// For a broker that counts packets: those of one turn of the loop go together, as many as AWS takes.
+    void set_batching(bool on) { batch_size_ = on ? 8 : 1; }
+    void add(const std::string& filter);
+    /// For one that the broker has ruled out beforehand.
+    void rule_out(const std::string& filter, std::string_view reason);
     void forget(const std::string& filter);
     void clear();
 
-    /// Logs what is new. `refusal` is empty for a grant. Returns the filter, unless the ID is unknown.
-    std::optional<std::string> answered(int id, std::string_view refusal);
+    /// Logs what is new. A refusal is empty for a grant. Returns the filters that were asked for with that
+    /// ID.
+    std::vector<std::string> answered(int id, std::span<const std::string_view> refusals);
     bool is_refused(const std::string& filter) const { return refused_.contains(filter); }
     /// In words; empty if nothing is refused.
     std::string refusals() const;
 
 private:
+    void send_batch();
     void ask_again();
 
     Send send_;
-    std::map<int, std::string> asked_;
-    std::map<std::string, std::string> refused_;  // each filter, with the broker's reason
+    std::size_t batch_size_ = 1;
+    std::vector<std::string> batch_;
+    std::map<int, std::vector<std::string>> asked_;  // one that is forgotten is empty
+    std::map<std::string, std::string> refused_;     // each filter, with the broker's reason
+    std::set<std::string> ruled_out_;                // those of them that are not asked for
     Timer timer_;
+    Timer batch_timer_;
 };
 
 }  // namespace coilgate::mqtt

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "base/text.h"
+#include "modbus/pdu.h"
 #include "points/profile/exact.h"
 #include "points/profile/model.h"
 
@@ -62,12 +63,16 @@ Wanted want(const Point& point, std::string_view text);
 inline bool is_partial(const Point& point) { return point.bit || point.bits; }
 /// Whether registers_for() looks at what the device holds.
 inline bool depends_on_held(const Point& point) { return is_partial(point) || point.factor || point.anchor; }
+/// The bits of its number that are the point's own.
+std::uint64_t bits_of(const Point& point);
 /// For each of the point's registers, the bits that are its own.
 Registers own_bits(const Point& point);
 
 /// What to write to a device that holds `held`, which is as decode() takes it. Throws as that and encode()
 /// do.
 Registers registers_for(const Point& point, const Wanted& wanted, RegisterView held);
+/// The request that writes those.
+modbus::Pdu write_of(const Profile& profile, const Point& point, RegisterView values);
 bool holds(const Point& point, RegisterView raw, const Wanted& wanted);
 /// Whether two reads differ in no more than the bits of other points.
 bool is_same_value(const Point& point, RegisterView one, RegisterView other);

@@ -1,6 +1,7 @@
 // Writes that depend on what the device holds: a part of a register, and a value with a factor.
 #include <algorithm>
 
+#include "modbus/request.h"
 #include "points/profile/codec_parts.h"
 #include "points/profile/layout.h"
 
@@ -11,6 +12,22 @@ Wanted want(const Point& point, std::string_view text) {
     const Number number = Number::parse(text);
     check_bounds(point, number);
     return {{}, number.to_value().text};
+}
+
+modbus::Pdu write_of(const Profile& profile, const Point& point, RegisterView values) {
+    using enum modbus::Function;
+    if (point.wide) return modbus::make_wide_write(point.address, values);
+    const bool coils = is_bits(point.table);
+    const bool single =
+        values.size() == 1 && (coils ? profile.single_coil_writes : profile.single_register_writes);
+    return modbus::make_write(
+        coils ? (single ? write_coil : write_coils) : (single ? write_register : write_registers),
+        point.address, values);
+}
+
+std::uint64_t bits_of(const Point& point) {
+    if (point.bit) return std::uint64_t{1} << *point.bit;
+    return point.bits ? ones(point.bits->width) << point.bits->lowest : UINT64_MAX;
 }
 
 Registers own_bits(const Point& point) {

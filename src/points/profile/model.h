@@ -118,6 +118,14 @@ struct Formula {
     bool operator==(const Formula&) const = default;
 };
 
+/// What the gateway writes to a point when its controller has fallen silent.
+struct Failsafe {
+    std::string value;
+    Duration after{};
+
+    bool operator==(const Failsafe&) const = default;
+};
+
 /// With the device's defaults filled in.
 struct Point {
     std::string name;  ///< one level of an MQTT topic
@@ -166,6 +174,7 @@ struct Point {
     std::vector<Pattern> unavailable;
     Shared<Point> factor;     ///< its value is a further power of ten in the scale
     Shared<Formula> formula;  ///< on the profile's points; with it, the point has no address
+    Shared<Failsafe> failsafe;
 
     const std::string& title() const { return label.empty() ? name : label; }
     /// How many addresses it takes.

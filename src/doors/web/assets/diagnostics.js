@@ -1,7 +1,9 @@
 // The Diagnostics page: totals, listeners, and a card for each link with those of its units.
 import { h } from './dom.js';
 import { count, isSerial, percent, plural, shorten, TRANSPORTS } from './format.js';
-import { brokerHealth, callerOf, lineHealth, lineName, listenerHealth, peerHealth } from './health.js';
+import {
+  brokerHealth, bufferHealth, callerOf, failsafeHealth, lineHealth, lineName, listenerHealth, peerHealth,
+} from './health.js';
 import { state } from './store.js';
 import { summary } from './summary.js';
 import { unitCard } from './unit-card.js';
@@ -22,6 +24,17 @@ function totalsView(totals) {
 function doorCard(name, note, health) {
   return h(`article.card.node.${health.tone}`, { key: name, 'aria-label': name },
     h('header', null, h('h3', null, name), badge(health)), h('p.soft', null, note), cause(health));
+}
+
+/** @param {NonNullable<Diagnostics['mqtt']>} mqtt */
+function brokerCards(mqtt) {
+  const { buffer, refused_count: refused, dropped_count: dropped } = mqtt;
+  const note = [mqtt.broker, refused && `${plural(refused, 'message')} refused`,
+    dropped && `${plural(dropped, 'message')} dropped`].filter(Boolean).join(' · ');
+  const cards = [doorCard('MQTT', note, brokerHealth(mqtt))];
+  if (!buffer) return cards;
+  return [...cards, doorCard('Outage buffer', [`${plural(buffer.waiting, 'state')} waiting`, `${count(buffer.sent)} sent`,
+    `${count(buffer.dropped)} dropped`, `${count(Math.ceil(buffer.bytes / 1024))} KiB`].join(' · '), bufferHealth(buffer))];
 }
 
 /** @param {Line} line @param {number} now */
@@ -53,7 +66,8 @@ export function diagnosticsPage() {
   const doors = masters.map((master) => doorCard(master.listener,
     master.name + (isSerial(master.type) ? '' : ` · ${plural(master.clients, 'master')}`) +
       (master.ignored ? ` · ${plural(master.ignored, 'datagram')} ignored` : ''), listenerHealth(master)));
-  if (mqtt) doors.push(doorCard('MQTT', mqtt.broker, brokerHealth(mqtt)));
+  if (mqtt) doors.push(...brokerCards(mqtt));
+  const { failsafes = [], failsafe_error: fileError } = state.diagnostics;
   for (const { name, request_count: requests } of state.diagnostics.peers) {
     doors.push(doorCard(name, `Peer · ${plural(requests, 'request')}`, peerHealth(name)));
   }
@@ -61,6 +75,9 @@ export function diagnosticsPage() {
     summary(),
     watched && totalsView(totals),
     h('section.listeners', null, heading('Listeners'), doors.length ? h('div.doors', null, doors) : empty('None.')),
+    failsafes.length > 0 && h('section.failsafes', null, heading('Failsafes'),
+      h('div.doors', null, failsafes.map((each) => doorCard(`${each.device}/${each.point}`,
+        `Written ${plural(each.written_count, 'time')} since the start`, failsafeHealth(each, fileError))))),
     watched && h('section.lines', null, heading('Links and units'),
       lines.length
         ? h('div.cards', null, lines.map((line) => lineCard(line, now)))

@@ -81,6 +81,30 @@ export function brokerHealth({ connected, error }) {
   return error ? { tone: 'warn', label: 'Refusing', cause: error } : { tone: 'good', label: 'Connected' };
 }
 
+/** @param {OutageBuffer} buffer @returns {Health} */
+export function bufferHealth({ waiting, error, notice }) {
+  const unknown = blind(false);
+  if (unknown) return unknown;
+  if (error) return { tone: 'bad', label: 'Failing', cause: error };
+  return { tone: waiting || notice ? 'warn' : 'good', label: waiting ? 'Holding' : 'Empty', cause: notice };
+}
+
+/** @type {Record<string, Health>} */
+export const FAILSAFE_STATES = {
+  idle: { tone: 'idle', label: 'Not armed' },
+  armed: { tone: 'good', label: 'Armed' },
+  due: { tone: 'bad', label: 'Due' },
+  written: { tone: 'warn', label: 'Written' },
+  failed: { tone: 'bad', label: 'Failed' },
+};
+
+/** @param {Failsafe} failsafe @param {string} [fileError] @returns {Health} */
+export function failsafeHealth({ state: stage, detail }, fileError) {
+  const health = blind(false) ?? { ...FAILSAFE_STATES[stage], cause: detail };
+  if (!fileError || health.cause) return health;
+  return { ...health, tone: 'warn', cause: `a restart cannot know whether it is armed: ${fileError}` };
+}
+
 /** @param {string} name @returns {Health} */
 export const peerHealth = (name) => blind(false) ??
   (state.diagnostics?.peers.find((peer) => peer.name === name)?.connected

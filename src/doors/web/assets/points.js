@@ -2,6 +2,7 @@
 import { h } from './dom.js';
 import { fields, Form } from './form.js';
 import { ago, capital, millis, percent, plural, withUnit } from './format.js';
+import { FAILSAFE_STATES } from './health.js';
 import { Pager } from './pager.js';
 import { placeOf } from './pdu.js';
 import { writePoint } from './point-dialog.js';
@@ -64,6 +65,12 @@ function valueOf({ value, unit, precision: digits }) {
   return withUnit(format.format(/** @type {any} */ (value)).replace(/^-(?=[0.]+$)/, ''), unit);
 }
 
+/** @param {NonNullable<Point['failsafe']>} failsafe @param {string} unit @param {boolean} live */
+function failsafeNote({ value, after_ms: after, state: stage, detail }, unit, live) {
+  const now = live ? `: ${FAILSAFE_STATES[stage].label.toLowerCase()}` : '';
+  return h('p.hint', null, `Failsafe ${withUnit(value, unit)} after ${millis(after)}${now}`, live && detail && ` (${detail})`);
+}
+
 /** @param {string} device @param {Point} point @param {number} now @param {boolean} live */
 function pointRow(device, point, now, live) {
   const name = `${device}/${point.name}`;
@@ -75,7 +82,8 @@ function pointRow(device, point, now, live) {
     h('td', null, h(quality === 'good' ? 'strong.value' : 'span.value.soft', null, valueOf(point)),
       point.value !== null && quality !== 'good' && h('p.hint', null, `Read ${ago(point.updated_ms, now)}`)),
     h('td', null, badge({ tone: TONES[quality] ?? 'idle', label }),
-      live && point.detail && h('p.hint', null, capital(point.detail))),
+      live && point.detail && h('p.hint', null, capital(point.detail)),
+      point.failsafe && failsafeNote(point.failsafe, point.unit, live)),
     h('td', null, point.writable && !state.session?.read_only && button('Set', () => writePoint(device, point),
       { class: 'small', disabled: !canEdit(), 'aria-label': `Set ${name}` })));
 }

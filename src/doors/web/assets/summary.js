@@ -3,7 +3,8 @@ import { advice } from './advice.js';
 import { h } from './dom.js';
 import { ago, capital, plural, ranges, shorten } from './format.js';
 import {
-  brokerHealth, cardAddress, lineHealth, lineName, listenerHealth, mappedUnit, unitHealth, unitKey,
+  brokerHealth, bufferHealth, cardAddress, failsafeHealth, lineHealth, lineName, listenerHealth, mappedUnit, unitHealth,
+  unitKey,
 } from './health.js';
 import { isLive, state } from './store.js';
 import { badge, banner } from './widgets.js';
@@ -56,6 +57,11 @@ function faultsOf({ masters, mqtt, connections, now_ms: now }) {
     title: `Listener ${master.listener}`, where: master.name, health: listenerHealth(master),
   }));
   if (mqtt) doors.push({ title: 'MQTT broker', where: mqtt.broker, health: brokerHealth(mqtt) });
+  if (mqtt?.buffer?.error) doors.push({ title: 'Outage buffer', where: 'buffer_path', health: bufferHealth(mqtt.buffer) });
+  for (const each of state.diagnostics?.failsafes ?? []) {
+    const title = `Failsafe of ${each.point} on ${each.device}`;
+    if (each.detail) doors.push({ title, where: '', health: failsafeHealth(each) });
+  }
   const faults = [
     ...doors.map((door) => ({ ...door, key: door.title, notes: [] })),
     ...connections.flatMap((line) => lineFaults(line, now)),

@@ -1,0 +1,243 @@
+#include "points/failsafes.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/text.h"
+#include "modbus/request.h"
+
+namespace coilgate::points {
+namespace {
+
+using log::Level;
+
+// The file is this line, and then one for each armed point and machine: DEVICE/POINT LOGICAL_ID.
+constexpr std::string_view failsafe_format = "coilgate failsafes 1";
+
+}  // namespace
+
+Failsafes::Guard::Guard(Failsafes& owner, DevicePtr device, std::size_t index)
+    : device(std::move(device)), index(index), timer(owner.clock_, [this, &owner] { owner.fire(*this); }) {}
+
+void Failsafes::Guard::owe(modbus::UnitId machine) {
+    const auto& members = device->chain->members();
+    // A reload may have given the device other units.
+    if (std::ranges::none_of(members,
+                             [&](const Chain::Member& each) { return each.unit.logical == machine; }))
+        machine = device->settings.unit;
+    if (std::ranges::find(debts, machine, &Debt::machine) == debts.end()) debts.push_back({machine});
+}
+
+Failsafes::Guard* Failsafes::find(std::string_view name) {
+    const auto found =
+        std::ranges::find_if(guards_, [&](const Guard& guard) { return lower(guard.name()) == lower(name); });
+    return found != guards_.end() ? &*found : nullptr;
+}
+
+void Failsafes::configure(bool gateway_enabled) {
+    enabled_ = gateway_enabled;
+    std::list<Guard> before = std::exchange(guards_, {});
+    watches_.clear();
+    for (const DevicePtr& device : store_.devices()) {
+        for (std::size_t index = 0; index < device->states.size(); ++index) {
+            if (!device->point(index).failsafe) continue;
+            // One that is as it was goes on, with the write that it may have under way.
+            const auto same = std::ranges::find_if(
+                before, [&](const Guard& old) { return old.device == device && old.index == index; });
+            same != before.end() ? guards_.splice(guards_.end(), before, same)
+                                 : void(guards_.emplace_back(*this, device, index));
+            const modbus::UnitId unit = device->settings.unit;
+            watches_.try_emplace(unit, router_, unit,
+                                 [this, unit](const router::Request& write, modbus::UnitId machine) {
+                                     notice(unit, write, machine);
+                                 });
+        }
+    }
+    for (Guard& old : before) {
+        Guard* heir = find(old.name());
+        if (heir == nullptr) {
+            for (const Debt& debt : old.debts) resting_.push_back({old.name(), debt.machine});
+            continue;
+        }
+        for (const Debt& debt : old.debts) {
+            heir->owe(debt.machine);
+            heir->debts.back().securing->unconfirmed = debt.securing->unconfirmed || debt.under_way;
+        }
+        heir->last_write = old.last_write;
+        heir->state = old.state;
+        heir->detail = old.detail;
+        heir->written = old.written;
+        plan(*heir);
+    }
+    if (!enabled_ && !before.empty() && !resting_.empty())
+        log::write(Level::warning,
+                   "failsafes stay armed, but none is written while the gateway is switched off");
+    for (const Note& note : std::exchange(resting_, {})) arm(note, "reload");
+    debts_changed_ = debts_changed_ || !before.empty();
+    if (debts_changed_ || !guards_.empty()) follow();
+}
+
+void Failsafes::stop() {
+    stopped_ = true;
+    for (Guard& guard : guards_) {
+        guard.timer.stop();
+        if (guard.debts.empty()) continue;
+        log::write(Level::warning,
+                   "the failsafe of {} stays armed, but cannot be written until the gateway runs again",
+                   guard.name());
+    }
+}
+
+std::string Failsafes::armed() const {
+    std::string lines;
+    for (const Note& note : resting_) lines += fmt::format("{} {}\n", note.name, number(note.machine));
+    for (const Guard& guard : guards_) {
+        for (const Debt& debt : guard.debts)
+            lines += fmt::format("{} {}\n", guard.name(), number(debt.machine));
+    }
+    return lines.empty() ? "" : fmt::format("{}\n{}", failsafe_format, lines);
+}
+
+void Failsafes::restore(std::string_view text) {
+    const auto lines = words(text, "\n");
+    if (lines.size() < 2 || lines.front() != failsafe_format || !text.ends_with('\n'))
+        throw BadInput("it is damaged, or of a later release");
+    std::vector<Note> notes;
+    for (const std::string_view line : std::span(lines).subspan(1)) {
+        const auto fields = split(line, ' ');
+        if (fields.size() != 2 || printable(line) != line) throw BadInput("it is damaged");
+        notes.push_back(
+            {std::string(fields[0]), static_cast<modbus::UnitId>(parse_number(fields[1], 0, 255))});
+    }
+    for (const Note& note : notes) arm(note, "start");
+    follow();
+}
+
+void Failsafes::arm_all() {
+    for (Guard& guard : guards_) feed(guard, guard.device->settings.unit);
+}
+
+void Failsafes::arm(const Note& note, std::string_view occasion) {
+    if (!enabled_) return resting_.push_back(note);
+    Guard* guard = find(note.name);
+    if (guard == nullptr) {
+        debts_changed_ = true;
+        return log::write(
+            Level::warning,
+            "the failsafe of {} was armed, and is gone with this {}: unit {} keeps the last value written",
+            note.name, occasion, number(note.machine));
+    }
+    log::write(Level::info, "the failsafe of {} is armed from before this {}", note.name, occasion);
+    feed(*guard, note.machine);
+}
+
+void Failsafes::notice(modbus::UnitId unit, const router::Request& write, modbus::UnitId machine) {
+    if (write.unasked) return;
+    const modbus::Access access(write.pdu);
+    for (Guard& guard : guards_) {
+        const profile::Point& point = guard.point();
+        if (guard.device->settings.unit == unit && writes_to(access, point) &&
+            (write.meant_bits & bits_of(point)) != 0)
+            feed(guard, machine);
+    }
+}
+
+/// It may be called from within the router, so whatever reaches beyond the guard waits for follow().
+void Failsafes::feed(Guard& guard, modbus::UnitId machine) {
+    const std::size_t debts = guard.debts.size();
+    if (guard.state == FailsafeState::due) {
+        for (Debt& debt : guard.debts) debt = {debt.machine};
+    }
+    guard.owe(machine);
+    guard.last_write = clock_.now();
+    guard.detail.clear();
+    debts_changed_ = debts_changed_ || guard.debts.size() != debts;
+    if (std::exchange(guard.state, FailsafeState::armed) != FailsafeState::armed || debts_changed_)
+        follow_timer_.soon();
+    plan(guard);
+}
+
+void Failsafes::plan(Guard& guard) {
+    TimePoint due = TimePoint::max();
+    for (const Debt& debt : guard.debts) {
+        if (!debt.under_way)
+            due = std::min(due, std::max(debt.retry_at, guard.last_write + guard.point().failsafe->after));
+    }
+    due == TimePoint::max() || stopped_ ? guard.timer.stop() : guard.timer.start_at(due);
+}
+
+void Failsafes::fire(Guard& guard) {
+    guard.state = FailsafeState::due;
+    follow_timer_.soon();
+    const auto debt = std::ranges::find_if(
+        guard.debts, [this](const Debt& each) { return !each.under_way && each.retry_at <= clock_.now(); });
+    if (debt == guard.debts.end()) return plan(guard);
+    debt->under_way = std::make_shared<char>();
+    const std::weak_ptr<void> wanted = debt->under_way;
+    plan(guard);
+    writer_.secure(
+        guard.device, guard.index, debt->machine, debt->securing,
+        [this, &guard, wanted, machine = debt->machine](Writer::Stage stage,
+                                                        const std::optional<std::string>& failure) {
+            if (!wanted.expired()) conclude(guard, machine, stage, failure);
+        },
+        wanted);
+}
+
+void Failsafes::conclude(Guard& guard, modbus::UnitId machine, Writer::Stage stage,
+                         const std::optional<std::string>& failure) {
+    const auto debt = std::ranges::find(guard.debts, machine, &Debt::machine);
+    const profile::Failsafe& failsafe = *guard.point().failsafe;
+    const std::string what =
+        fmt::format("the failsafe {} of {} on unit {}", quote(failsafe.value), guard.name(), number(machine));
+    debt->under_way.reset();
+    if (failure && stage != Writer::Stage::written && !debt->securing->rejected) {
+        if (guard.detail.empty())
+            log::write(Level::warning, "{} is due, and is tried until it is taken: {}", what, *failure);
+        guard.detail = *failure;
+        // Where a try is a write, they come no oftener than the probes of a unit that is offline.
+        const bool tries_by_writing =
+            debt->securing->answered || (debt->securing->unconfirmed && !guard.point().poll);
+        debt->retry_at =
+            clock_.now() + (tries_by_writing
+                                ? std::max(retry_time, guard.device->chain->unit().health.offline_interval)
+                                : retry_time);
+        return plan(guard);
+    }
+    if (failure) {
+        log::write(Level::error, "{} has failed: {}", what, *failure);
+    } else {
+        log::write(Level::warning, "wrote {}, since no write has come for {} ms", what,
+                   milliseconds(clock_.now() - guard.last_write));
+        ++guard.written;
+    }
+    guard.debts.erase(debt);
+    guard.detail = failure.value_or("");
+    if (guard.debts.empty()) guard.state = failure ? FailsafeState::failed : FailsafeState::written;
+    debts_changed_ = true;
+    follow_timer_.soon();
+    plan(guard);
+}
+
+void Failsafes::follow() {
+    writer_.drop_unwanted();
+    for (Guard& guard : guards_) store_.set_failsafe(*guard.device, guard.index, guard.state);
+    if (std::exchange(debts_changed_, false) && changed_) changed_();
+}
+
+std::string_view Failsafes::detail(const Device& device, std::size_t index) const {
+    const auto guard = std::ranges::find_if(
+        guards_, [&](const Guard& each) { return each.device.get() == &device && each.index == index; });
+    return guard != guards_.end() ? std::string_view(guard->detail) : std::string_view();
+}
+
+std::vector<report::FailsafeStatus> Failsafes::status() const {
+    std::vector<report::FailsafeStatus> all;
+    all.reserve(guards_.size());
+    for (const Guard& guard : guards_)
+        all.push_back({guard.device->settings.name, guard.point().name, name_of(guard.state), guard.detail,
+                       guard.written});
+    return all;
+}
+
+}  // namespace coilgate::points
