@@ -23,7 +23,9 @@ void FailsafeFile::configure(const std::string& path) {
         };
         failsafes_.on_change(follow);
         follow();
-    } else if (before != path_ && !saved_.empty()) {
+    } else if (before != path_) {
+        error_.clear();
+        if (saved_.empty()) return;
         save(before, "");
         save(path_, failsafes_.armed());
     }
@@ -39,11 +41,8 @@ void FailsafeFile::restore() {
         // Then the last run could not have noted what it had armed either.
         if (access(path_.substr(0, path_.rfind('/') + 1).c_str(), W_OK) != 0) io::fail("its folder");
     } catch (const std::runtime_error& fault) {
-        if (failsafes_.empty()) return;
         error_ = fmt::format("{}: {}", printable(path_), fault.what());
-        log::write(log::Level::warning,
-                   "failsafe_path {}; so every failsafe is armed, in case it was before this start", error_);
-        failsafes_.arm_all();
+        failsafes_.arm_all("failsafe_path " + error_);
     }
 }
 

@@ -53,6 +53,11 @@ std::string refusal(const rules::Engine& engine, const Config& config, const Dev
 void check_failsafes(const Draft& draft, Config& config, Problems& problems) {
     if (config.gateway.failsafe_path.empty())
         config.gateway.failsafe_path = named_after(config.path, ".failsafe", "/etc/coilgate/state");
+    // What is in that file and is no list of failsafes gets replaced.
+    for (const std::string* other : {&config.gateway.key_path, &config.gateway.stats_file}) {
+        if (!other->empty() && real_path(*other) == real_path(config.gateway.failsafe_path))
+            problems.error(0, "failsafe_path names a file that has another use");
+    }
     if (problems.errors() > 0) return;
     std::optional<rules::Engine> engine;
     for (const Device& device : config.devices) {

@@ -1,10 +1,12 @@
 #include "points/failsafes.h"
 
 #include <algorithm>
+#include <cstdlib>
 #include <utility>
 
 #include "base/text.h"
 #include "modbus/request.h"
+#include "points/profile/codec.h"
 
 namespace coilgate::points {
 namespace {
@@ -14,7 +16,31 @@ using log::Level;
 // The file is this line, and then one for each armed point and machine: DEVICE/POINT LOGICAL_ID.
 constexpr std::string_view failsafe_format = "coilgate failsafes 1";
 
+/// Whether a write to one of the point's registers means any of the point's bits.
+bool sets_bits_of(const router::Request& write, const profile::Point& point) {
+    const bool masked =
+        write.pdu.function() == static_cast<std::uint8_t>(modbus::Function::mask_write_register);
+    const std::uint64_t meant = masked ? ~write.pdu.word(3) & 0xFFFFU : write.meant_bits;
+    if (meant == UINT64_MAX || !is_partial(point)) return meant != 0;
+    const int ahead = 16 * (point.address - write.pdu.word(1));
+    if (std::abs(ahead) >= 64) return true;
+    return (ahead >= 0 ? meant >> ahead & bits_of(point) : meant & bits_of(point) >> -ahead) != 0;
+}
+
 }  // namespace
+
+Failsafes::Failsafes(Clock& clock, router::Router& router, Store& store, Writer& writer)
+    : clock_(clock), router_(router), store_(store), writer_(writer), follow_timer_(clock, [this] {
+          follow();
+      }) {
+    // The router does not see a write that waits behind the failsafe's own, or whose first read fails.
+    writer_.on_asked([this](const Device& device, std::size_t index) {
+        for (Guard& guard : guards_) {
+            if (guard.device.get() == &device && guard.index == index && !guard.debts.empty())
+                feed(guard, guard.debts.front().machine);
+        }
+    });
+}
 
 Failsafes::Guard::Guard(Failsafes& owner, DevicePtr device, std::size_t index)
     : device(std::move(device)), index(index), timer(owner.clock_, [this, &owner] { owner.fire(*this); }) {}
@@ -54,27 +80,39 @@ void Failsafes::configure(bool gateway_enabled) {
         }
     }
     for (Guard& old : before) {
-        Guard* heir = find(old.name());
-        if (heir == nullptr) {
+        if (Guard* heir = find(old.name())) {
+            inherit(*heir, old);
+        } else {
             for (const Debt& debt : old.debts) resting_.push_back({old.name(), debt.machine});
-            continue;
         }
-        for (const Debt& debt : old.debts) {
-            heir->owe(debt.machine);
-            heir->debts.back().securing->unconfirmed = debt.securing->unconfirmed || debt.under_way;
-        }
-        heir->last_write = old.last_write;
-        heir->state = old.state;
-        heir->detail = old.detail;
-        heir->written = old.written;
-        plan(*heir);
     }
     if (!enabled_ && !before.empty() && !resting_.empty())
         log::write(Level::warning,
                    "failsafes stay armed, but none is written while the gateway is switched off");
     for (const Note& note : std::exchange(resting_, {})) arm(note, "reload");
+    if (!doubt_.empty()) arm_all(std::exchange(doubt_, {}));
     debts_changed_ = debts_changed_ || !before.empty();
     if (debts_changed_ || !guards_.empty()) follow();
+}
+
+void Failsafes::inherit(Guard& heir, const Guard& old) {
+    const bool moved = heir.device->chain != old.device->chain || heir.point().table != old.point().table ||
+                       heir.point().address != old.point().address ||
+                       bits_of(heir.point()) != bits_of(old.point());
+    if (moved && !old.debts.empty())
+        log::write(Level::warning,
+                   "the failsafe of {} stays armed, but follows this reload to its new address or unit",
+                   heir.name());
+    for (const Debt& debt : old.debts) {
+        heir.owe(debt.machine);
+        heir.debts.back().securing->unconfirmed = !moved && (debt.securing->unconfirmed || debt.under_way);
+    }
+    heir.last_write = old.last_write;
+    heir.state = old.state;
+    heir.detail = old.detail;
+    heir.failure = old.failure;
+    heir.written = old.written;
+    plan(heir);
 }
 
 void Failsafes::stop() {
@@ -113,7 +151,12 @@ void Failsafes::restore(std::string_view text) {
     follow();
 }
 
-void Failsafes::arm_all() {
+void Failsafes::arm_all(std::string reason) {
+    if (!enabled_)
+        doubt_ = std::move(reason);
+    else if (!guards_.empty())
+        log::write(Level::warning, "{}; so every failsafe is armed, in case it was before this start",
+                   reason);
     for (Guard& guard : guards_) feed(guard, guard.device->settings.unit);
 }
 
@@ -136,8 +179,7 @@ void Failsafes::notice(modbus::UnitId unit, const router::Request& write, modbus
     const modbus::Access access(write.pdu);
     for (Guard& guard : guards_) {
         const profile::Point& point = guard.point();
-        if (guard.device->settings.unit == unit && writes_to(access, point) &&
-            (write.meant_bits & bits_of(point)) != 0)
+        if (guard.device->settings.unit == unit && writes_to(access, point) && sets_bits_of(write, point))
             feed(guard, machine);
     }
 }
@@ -151,6 +193,7 @@ void Failsafes::feed(Guard& guard, modbus::UnitId machine) {
     guard.owe(machine);
     guard.last_write = clock_.now();
     guard.detail.clear();
+    guard.failure.clear();
     debts_changed_ = debts_changed_ || guard.debts.size() != debts;
     if (std::exchange(guard.state, FailsafeState::armed) != FailsafeState::armed || debts_changed_)
         follow_timer_.soon();
@@ -177,14 +220,17 @@ void Failsafes::fire(Guard& guard) {
     plan(guard);
     writer_.secure(
         guard.device, guard.index, debt->machine, debt->securing,
-        [this, &guard, wanted, machine = debt->machine](Writer::Stage stage,
-                                                        const std::optional<std::string>& failure) {
-            if (!wanted.expired()) conclude(guard, machine, stage, failure);
+        [this, &guard, wanted, machine = debt->machine, name = guard.name(), writes = debt->securing->writes](
+            Writer::Stage stage, const std::optional<std::string>& failure) {
+            if (!wanted.expired()) return conclude(guard, machine, writes, stage, failure);
+            if (stage == Writer::Stage::written)
+                log::write(Level::warning,
+                           "the failsafe of {} had left before a newer write or a reload came", name);
         },
         wanted);
 }
 
-void Failsafes::conclude(Guard& guard, modbus::UnitId machine, Writer::Stage stage,
+void Failsafes::conclude(Guard& guard, modbus::UnitId machine, unsigned earlier_writes, Writer::Stage stage,
                          const std::optional<std::string>& failure) {
     const auto debt = std::ranges::find(guard.debts, machine, &Debt::machine);
     const profile::Failsafe& failsafe = *guard.point().failsafe;
@@ -192,12 +238,13 @@ void Failsafes::conclude(Guard& guard, modbus::UnitId machine, Writer::Stage sta
         fmt::format("the failsafe {} of {} on unit {}", quote(failsafe.value), guard.name(), number(machine));
     debt->under_way.reset();
     if (failure && stage != Writer::Stage::written && !debt->securing->rejected) {
-        if (guard.detail.empty())
+        if (!std::exchange(debt->complained, true))
             log::write(Level::warning, "{} is due, and is tried until it is taken: {}", what, *failure);
         guard.detail = *failure;
-        // Where a try is a write, they come no oftener than the probes of a unit that is offline.
+        // One mishap is made good at once. Further writes come no oftener than probes of a unit that is
+        // offline.
         const bool tries_by_writing =
-            debt->securing->answered || (debt->securing->unconfirmed && !guard.point().poll);
+            debt->securing->writes > earlier_writes && (earlier_writes > 0 || !guard.point().poll);
         debt->retry_at =
             clock_.now() + (tries_by_writing
                                 ? std::max(retry_time, guard.device->chain->unit().health.offline_interval)
@@ -206,14 +253,17 @@ void Failsafes::conclude(Guard& guard, modbus::UnitId machine, Writer::Stage sta
     }
     if (failure) {
         log::write(Level::error, "{} has failed: {}", what, *failure);
+        guard.failure = *failure;
     } else {
         log::write(Level::warning, "wrote {}, since no write has come for {} ms", what,
                    milliseconds(clock_.now() - guard.last_write));
         ++guard.written;
     }
     guard.debts.erase(debt);
-    guard.detail = failure.value_or("");
-    if (guard.debts.empty()) guard.state = failure ? FailsafeState::failed : FailsafeState::written;
+    if (guard.debts.empty()) {
+        guard.detail = guard.failure;
+        guard.state = guard.failure.empty() ? FailsafeState::written : FailsafeState::failed;
+    }
     debts_changed_ = true;
     follow_timer_.soon();
     plan(guard);

@@ -13,10 +13,7 @@ public:
     /// Between tries on a device that is away. Once it counts as offline, most of them cost the line nothing.
     static constexpr Duration retry_time = 1s;
 
-    Failsafes(Clock& clock, router::Router& router, Store& store, Writer& writer)
-        : clock_(clock), router_(router), store_(store), writer_(writer), follow_timer_(clock, [this] {
-              follow();
-          }) {}
+    Failsafes(Clock& clock, router::Router& router, Store& store, Writer& writer);
 
     /// After the store. What is armed stays so, with its time running on. While the gateway is switched off,
     /// it rests.
@@ -30,10 +27,9 @@ public:
     std::string armed() const;
     /// Arms what an earlier run has left in that text. Throws BadInput, and has then armed nothing.
     void restore(std::string_view text);
-    /// For when that is not known.
-    void arm_all();
+    /// For when that is not known. If the gateway is switched off, it holds for when it is switched on.
+    void arm_all(std::string reason);
 
-    bool empty() const { return guards_.empty(); }
     /// Why one is due or has failed; else empty.
     std::string_view detail(const Device& device, std::size_t index) const;
     std::vector<report::FailsafeStatus> status() const;
@@ -45,6 +41,7 @@ private:
         std::shared_ptr<Writer::Securing> securing = std::make_shared<Writer::Securing>();
         std::shared_ptr<void> under_way;
         TimePoint retry_at;
+        bool complained = false;
     };
 
     struct Guard {
@@ -60,6 +57,7 @@ private:
         TimePoint last_write;
         FailsafeState state = FailsafeState::idle;
         std::string detail;
+        std::string failure;  ///< the last on any of its machines, since it was armed
         std::uint64_t written = 0;
         Timer timer;
     };
@@ -72,11 +70,12 @@ private:
 
     Guard* find(std::string_view name);
     void arm(const Note& note, std::string_view occasion);
+    void inherit(Guard& heir, const Guard& old);
     void feed(Guard& guard, modbus::UnitId machine);
     void notice(modbus::UnitId unit, const router::Request& write, modbus::UnitId machine);
     void plan(Guard& guard);
     void fire(Guard& guard);
-    void conclude(Guard& guard, modbus::UnitId machine, Writer::Stage stage,
+    void conclude(Guard& guard, modbus::UnitId machine, unsigned earlier_writes, Writer::Stage stage,
                   const std::optional<std::string>& failure);
     void follow();
 
@@ -87,6 +86,7 @@ private:
     std::list<Guard> guards_;
     std::map<modbus::UnitId, router::WriteWatch> watches_;
     std::vector<Note> resting_;
+    std::string doubt_;  // why all are to be armed
     bool enabled_ = true;
     bool stopped_ = false;
     bool debts_changed_ = false;

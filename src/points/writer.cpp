@@ -116,12 +116,14 @@ void Writer::command(const DevicePtr& device, std::string_view point, std::strin
         task.fault =
             fault.what();  // it takes its turn all the same, since only their order matches results to writes
     }
+    if (!task.fault && task.point().failsafe && asked_ && allows(*device, task.index, task.value, asker))
+        asked_(*device, task.index);
     enqueue(std::move(task));
 }
 
 void Writer::secure(const DevicePtr& device, std::size_t index, modbus::UnitId machine,
                     std::shared_ptr<Securing> securing, Report done, std::weak_ptr<void> wanted) {
-    securing->rejected = securing->answered = false;
+    securing->rejected = false;
     Task task{.device = device,
               .index = index,
               .asker = {.door = std::string(rules::points_door)},
@@ -338,7 +340,7 @@ void Writer::written(Lane& lane, const Stamp& asked, const Result& result) {
     if (Securing* securing = task.securing.get()) {
         using enum modbus::Exception;
         const auto exception = is_answer(result) ? result.pdu.exception() : std::nullopt;
-        securing->answered = is_answer(result);
+        securing->writes += result.unsent ? 0 : 1;
         securing->rejected = exception == illegal_function || exception == illegal_data_address ||
                              exception == illegal_data_value;
         securing->unconfirmed = securing->unconfirmed || !result.unsent;

@@ -35,7 +35,7 @@ public:
     struct Securing {
         bool unconfirmed = false;  ///< a write has left, and may have been carried out
         bool rejected = false;     ///< by the last try, in a way that another would be too
-        bool answered = false;     ///< the device has answered the last try's write
+        unsigned writes = 0;       ///< that have left
     };
 
     Writer(Clock& clock, router::Router& router, Store& store)
@@ -43,6 +43,9 @@ public:
 
     /// After the store. The writes that are not sent yet must pass its policies.
     void configure(const config::Config& config);
+
+    /// `asked` is told of a write that the rules allow to a point with a failsafe, before it waits its turn.
+    void on_asked(std::function<void(const Device&, std::size_t index)> asked) { asked_ = std::move(asked); }
 
     /// Calls `done` once, possibly within this call. With a `wanted` that expires, the write is dropped
     /// unless begun.
@@ -129,6 +132,7 @@ private:
     router::Router& router_;
     Store& store_;
     std::map<std::string, rules::Action, std::less<>> policies_;  // of the doors that have one
+    std::function<void(const Device&, std::size_t)> asked_;
     Timer drop_timer_;
     std::map<modbus::UnitId, Lane> lanes_;
     std::map<std::pair<const Device*, std::size_t>, Timer> repeats_;

@@ -75,11 +75,15 @@ void add_failsafes(Families& out, const Status& status) {
     const auto labels = [](const FailsafeStatus& each) {
         return label("device", each.device) + ',' + label("point", each.point);
     };
-    out.start("failsafe_state", "gauge", "1 for the state that the failsafe is in.");
-    for (const FailsafeStatus& each : status.failsafes)
-        out.add(labels(each) + ',' + label("state", each.state), 1);
+    out.start("failsafe_state", "gauge", "1 for the state that the failsafe is in, and 0 for the others.");
+    for (const FailsafeStatus& each : status.failsafes) {
+        for (const std::string_view state : {"idle", "armed", "due", "written", "failed"})
+            out.add(labels(each) + ',' + label("state", state), state == each.state ? 1 : 0);
+    }
     out.start("failsafe_writes_total", "counter", "Times that the failsafe was written.");
     for (const FailsafeStatus& each : status.failsafes) out.add(labels(each), each.written);
+    out.start("failsafe_file_failing", "gauge", "1 while a restart could not know which are armed.");
+    out.add("", status.failsafe_error.empty() ? 0 : 1);
 }
 
 void add_units(Families& out, const router::Diagnostics& diagnostics) {

@@ -59,6 +59,8 @@ std::string describe(const Json& all, long long wall_time) {
         }
     }
     if (all.contains("failsafes")) {
+        if (const std::string fault = text(all.at("failsafe_error")); !fault.empty())
+            result += fmt::format("The failsafes' file fails: {}\n", fault);
         for (const Json& each : all.at("failsafes")) {
             const std::string detail = text(each.at("detail"));
             result += fmt::format("Failsafe {}/{}: {}{}{}\n", text(each.at("device")), text(each.at("point")),

@@ -63,7 +63,7 @@ Wanted want(const Point& point, std::string_view text);
 inline bool is_partial(const Point& point) { return point.bit || point.bits; }
 /// Whether registers_for() looks at what the device holds.
 inline bool depends_on_held(const Point& point) { return is_partial(point) || point.factor || point.anchor; }
-/// The bits of its number that are the point's own.
+/// own_bits() as one number, with the first register lowest.
 std::uint64_t bits_of(const Point& point);
 /// For each of the point's registers, the bits that are its own.
 Registers own_bits(const Point& point);

@@ -26,8 +26,11 @@ modbus::Pdu write_of(const Profile& profile, const Point& point, RegisterView va
 }
 
 std::uint64_t bits_of(const Point& point) {
-    if (point.bit) return std::uint64_t{1} << *point.bit;
-    return point.bits ? ones(point.bits->width) << point.bits->lowest : UINT64_MAX;
+    if (!is_partial(point)) return UINT64_MAX;
+    const Registers own = own_bits(point);
+    std::uint64_t bits = 0;
+    for (std::size_t i = own.size(); i-- > 0;) bits = bits << 16 | own[i];
+    return bits;
 }
 
 Registers own_bits(const Point& point) {

@@ -61,10 +61,12 @@ def run(tmp_path, device):
 
 
 def test_the_plan_shows_far_factors_and_computed_points(run):
-    assert [" ".join(line.split()) for line in run("plan", inverter=INVERTER).stdout.splitlines()[1:]] == [
+    _, *lines, traffic = run("plan", inverter=INVERTER).stdout.splitlines()
+    assert [" ".join(line.split()) for line in lines] == [
         "1 holding 0 3 1000 meter/pv1 to meter/factor (2)", "1 holding 300 1 1000 meter/pv2",
         "1 holding 2 1 1000 before and after that, for a factor or half", "",
         "4 reads for 3 points.", "1 more is computed."]
+    assert traffic.startswith("MQTT traffic")
 
 
 def extends(name):

@@ -117,6 +117,16 @@ TEST(Shipped, MqttAndScadaShareALineWithDifferentRights) {
     EXPECT_EQ(verdict(config, "mqtt", "", 10, "06 000A 0190"), Verdict::refused);
 }
 
+TEST(Shipped, MobileLinkSendsOneAcknowledgedStateAMinute) {
+    const Config config = example("mobile-link.conf");
+    const Publishing& wish = config.devices.at(0).publishing;
+    EXPECT_TRUE(wish.has_state() && !wish.has_points());
+    EXPECT_EQ(wish.interval, 60s);
+    EXPECT_EQ(wish.health_interval, 0s);
+    EXPECT_TRUE(config.mqtt && config.mqtt->use_tls && config.mqtt->qos == 1 &&
+                !config.mqtt->buffer.path.empty());
+}
+
 std::string manual() {
     return read_file(source("docs/configuration.md")) + read_file(source("docs/rules.md"));
 }
