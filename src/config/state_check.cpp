@@ -51,6 +51,11 @@ void check_states(const Draft& draft, const Config& config, Problems& problems) 
             if (const std::string use = other_use(topic, config, mqtt); !use.empty())
                 problems.error(section.line_of(option), fmt::format("{} {} {}", option, quote(topic), use));
         }
+        if (mqtt.ha_discovery && state == device.history_topic(mqtt.topic_prefix)) {
+            problems.warning(
+                section.line_of("history_topic"),
+                "history_topic is the state topic, so Home Assistant would show the backlog as new");
+        }
         if (device.publishing.state_topic.empty()) continue;
         const auto twin = std::ranges::find_if(config.devices, [&](const Device& other) {
             return &other != &device && other.publishing.has_state() &&

@@ -72,9 +72,10 @@ std::string particulars(const Point& point) {
 }
 
 /// It gives the text that the point's own topic would have, or `None`, which Home Assistant takes for
-/// unknown. With a dot, `values` would be the method of Python's dictionaries.
+/// unknown, except in a `text`. With a dot, `values` would be the method of Python's dictionaries.
 std::string value_template(const Point& point) {
-    const std::string value = fmt::format("value_json['values'].get('{}')", point.name);
+    const std::string value = fmt::format("value_json['values'].get('{}'{})", point.name,
+                                          entity::component_of(point) == "text" ? ", ''" : "");
     if (kind_of(point) != Kind::boolean) return "{{ " + value + " }}";
     return "{{ {true: 'true', false: 'false'}.get(" + value + ") }}";
 }
@@ -101,9 +102,10 @@ std::string discovery_payload(const std::string& prefix, const std::string& stat
     const bool from_state = !device.publishing.has_points();
     const std::string state_topic = json_string(from_state ? device.state_topic(prefix) : topic);
     if (point.poll && from_state) {
+        // A state that is too large for the broker is emptied.
         text += fmt::format(
-            R"(,{{"topic":{0},"value_template":"{{{{ 'online' if '{1}' in value_json['values'] or )"
-            R"(value_json['quality'].get('{1}') == 'mismatch' else 'offline' }}}}"}})",
+            R"(,{{"topic":{0},"value_template":"{{{{ 'online' if value and ('{1}' in value_json['values'] )"
+            R"(or value_json['quality'].get('{1}') == 'mismatch') else 'offline' }}}}"}})",
             state_topic, point.name);
     } else if (point.poll) {
         text += R"(,{"topic":)" + json_string(topic + "/quality") +

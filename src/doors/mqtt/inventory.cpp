@@ -85,8 +85,10 @@ void Inventory::configure(const std::string& prefix, const std::vector<DevicePtr
         }
         const Page blank{device->settings.name, heading};
         pages.push_back(blank);
-        const config::Publishing& publishing = device->settings.publishing;
-        if (publishing.has_state() && publishing.state_topic.empty()) pages.back().text += " state";
+        const config::Device& settings = device->settings;
+        if (settings.publishing.has_state() &&
+            settings.state_topic(prefix) == fmt::format("{}/{}/state", prefix, settings.name))
+            pages.back().text += " state";
         for (std::size_t index = 0; index < device->states.size(); ++index) {
             const profile::Point& point = device->point(index);
             if (point.hidden) continue;

@@ -47,7 +47,8 @@ void Client::sign_off() {
     leaving_ = true;
     if (state_ != State::online) return timer_.soon();
     stop_listening();
-    publish({status_topic_, "offline", true, std::nullopt, loop_.now() + leave_time});
+    // It never grows stale: dropped, it would let a clean DISCONNECT follow, which cancels the will.
+    publish({status_topic_, "offline", true});
     timer_.start(leave_time);
 }
 
@@ -107,7 +108,6 @@ void Client::start() {
     clash_detector_ = {};
     outbox_.size_guess() = {};
     outbox_.pace().set_rate(settings_->max_publish_rate);
-    subscriptions_.set_batching(settings_->max_publish_rate > 0);
     will_ = {settings_->retain_state, settings_->qos};
     may_watch_status_ = true;
     back_off_ = first_retry;
@@ -182,6 +182,7 @@ void Client::accepted() {
     stray_wills_.accepted(client_id_);
     if (settings_->stall_limit > 0ms)
         stall_watch_.emplace(loop_, settings_->stall_limit, [this] { return connection_->probe(); });
+    subscriptions_.set_batching(settings_->max_publish_rate > 0 ? connection_->most_packet_size() : 0);
     set_inbox_filter(std::exchange(inbox_filter_, {}));
     owner_filters_.clear();
     follow_filters();
@@ -294,8 +295,11 @@ void Client::restore_status() {
 std::string Client::explain(Connection::Ending ending) {
     // Before MQTT 5 that is all that a broker can do about a will which it cannot keep.
     if (!accepted_ && ending == Connection::Ending::hung_up && !connection_->tells_size_limit() &&
-        will_.retain)
-        return " at the login; if it has no retained messages, set retain_state '0'";
+        (will_.retain || will_.qos > 0)) {
+        return fmt::format(" at the login{}{}",
+                           will_.retain ? "; if it has no retained messages, set retain_state '0'" : "",
+                           will_.qos > 0 ? "; if it limits the QoS, lower qos" : "");
+    }
     SizeGuess& guess = outbox_.size_guess();
     const bool too_large = guess.on_trial() && ending == Connection::Ending::hung_up;
     if (guess.ended(too_large)) back_off_ = first_retry;

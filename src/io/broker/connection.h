@@ -88,6 +88,7 @@ public:
     /// Whether the protocol lets the broker say how large a packet may be.
     bool tells_size_limit() const { return settings_.protocol == config::MqttProtocol::v5; }
     std::chrono::seconds keepalive() const { return keepalive_; }
+    std::size_t most_packet_size() const { return most_packet_size_; }
     std::size_t packet_size(const Outgoing& message) const;
     /// Of all that were published.
     std::size_t largest_packet() const { return largest_packet_; }

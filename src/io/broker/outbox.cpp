@@ -10,6 +10,8 @@ namespace {
 
 /// What libmosquitto is given ahead of the broker. Its own queue has no bound.
 constexpr std::size_t most_unconfirmed = 256;
+/// Different complaints in one spell of trouble.
+constexpr std::size_t most_logged = 40;
 
 std::size_t weight(const Outgoing& message) {
     return sizeof message + message.topic.size() + message.payload.size() +
@@ -25,7 +27,9 @@ void Outbox::push(Outgoing message) {
 
 void Outbox::expire(const std::string& topic) {
     for (Outgoing& message : queue_) {
-        if (message.topic == topic) message.stale_at = {};
+        if (message.topic != topic) continue;
+        waiting_bytes_ -= topic.size();
+        message.topic.clear();
     }
 }
 
@@ -44,9 +48,11 @@ void Outbox::give_up_awaited() {
 
 void Outbox::flush(Connection& connection, TimePoint now) {
     for (; !queue_.empty() && unconfirmed_ < most_unconfirmed && connection.ready(); queue_.pop_front()) {
-        if (now < pace_.next(true) && now <= queue_.front().stale_at) return;
-        waiting_bytes_ -= weight(queue_.front());
-        send(connection, queue_.front(), now);
+        Outgoing& message = queue_.front();
+        const bool expired = message.topic.empty();
+        if (now < pace_.next(true) && now <= message.stale_at && !expired) return;
+        waiting_bytes_ -= weight(message);
+        if (!expired) send(connection, message, now);
     }
 }
 
@@ -55,8 +61,10 @@ bool Outbox::has_spare_room(Connection& connection, TimePoint now) {
     if (!connection.ready() || size_guess_.on_trial()) return false;
     constexpr std::size_t share = most_unconfirmed / 4;
     // Above QoS 0 a reply waits in the library for those before it, which is then two round trips.
-    if (unconfirmed_ >= share || awaited_.size() >= std::min(share, 2 * connection.most_in_flight()))
-        return false;
+    // At QoS 0 no assured message may wait there, since the next on its topic, or the status, would overtake
+    // it.
+    const std::size_t most_awaited = (connection.qos() > 0 ? 2 : 1) * connection.most_in_flight();
+    if (unconfirmed_ >= share || awaited_.size() >= std::min(share, most_awaited)) return false;
     if (connection.qos() == 0) {
         if (queue_.empty() && window_.wants_probe()) window_.probed(connection.probe(), now);
         if (!window_.open()) return false;
@@ -169,8 +177,12 @@ void Outbox::confirmed(int id, std::string_view refusal, const Clock& clock) {
 }
 
 void Outbox::complain(TimePoint now, std::string text) {
-    // What is tried again and again is logged once.
-    if (text != trouble(now) && log_.admits(log::Level::warning, now))
+    // What is tried again and again is logged once an hour.
+    if (now >= trouble_ends_ || now >= logged_until_) {
+        logged_.clear();
+        logged_until_ = now + 1h;
+    }
+    if (logged_.size() < most_logged && logged_.insert(text).second && log_.admits(log::Level::warning, now))
         log::write(log::Level::warning, "{}", text);
     trouble_ = std::move(text);
     trouble_ends_ = now + 2 * refusal_pause;

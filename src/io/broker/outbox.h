@@ -3,6 +3,7 @@
 
 #include <deque>
 #include <functional>
+#include <set>
 
 #include "base/log.h"
 #include "io/broker/connection.h"
@@ -87,7 +88,9 @@ private:
     Counts counts_;
     std::string trouble_;
     TimePoint trouble_ends_;
-    std::deque<Outgoing> queue_;
+    std::set<std::string> logged_;
+    TimePoint logged_until_;
+    std::deque<Outgoing> queue_;  // one that has expired has no topic
     std::size_t waiting_bytes_ = 0;
     std::size_t unconfirmed_ = 0;
     Window window_;

@@ -21,8 +21,14 @@ Subscriptions::Subscriptions(Clock& clock, Send send)
       batch_timer_(clock, [this] { send_batch(); }) {}
 
 void Subscriptions::add(const std::string& filter) {
+    constexpr std::size_t most_filters = 8;
+    constexpr std::size_t header = 8;
+    constexpr std::size_t around_filter = 3;
+    std::size_t size = header + around_filter + filter.size();
+    for (const std::string& each : batch_) size += around_filter + each.size();
+    if (size > packet_size_) send_batch();
     batch_.push_back(filter);
-    batch_.size() < batch_size_ ? batch_timer_.soon() : send_batch();
+    packet_size_ > 0 && batch_.size() < most_filters ? batch_timer_.soon() : send_batch();
 }
 
 void Subscriptions::send_batch() {

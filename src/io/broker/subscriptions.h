@@ -22,8 +22,9 @@ public:
 
     Subscriptions(Clock& clock, Send send);
 
-    /// For a broker that counts packets: those of one turn of the loop go together, as many as AWS takes.
-    void set_batching(bool on) { batch_size_ = on ? 8 : 1; }
+    /// For a broker that counts packets: those of one turn of the loop go together, as many as AWS takes, in
+    /// packets of at most that size. With 0 each goes by itself.
+    void set_batching(std::size_t packet_size) { packet_size_ = packet_size; }
     void add(const std::string& filter);
     /// For one that the broker has ruled out beforehand.
     void rule_out(const std::string& filter, std::string_view reason);
@@ -42,7 +43,7 @@ private:
     void ask_again();
 
     Send send_;
-    std::size_t batch_size_ = 1;
+    std::size_t packet_size_ = 0;
     std::vector<std::string> batch_;
     std::map<int, std::vector<std::string>> asked_;  // one that is forgotten is empty
     std::map<std::string, std::string> refused_;     // each filter, with the broker's reason

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "io/broker/client_id.h"
+#include "io/broker/pace.h"
 #include "io/broker/size_guess.h"
 #include "io/broker/stall_watch.h"
 #include "io/broker/stray_wills.h"
@@ -170,24 +171,101 @@ TEST(Window, TrickleDoesNotWidenIt) {
     EXPECT_FALSE(window.open());
 }
 
-TEST(Subscriptions, RefusedOneIsShownAndAskedForUntilGranted) {
+struct Subscribing : testing::Test {
+    using Filters = std::vector<std::string>;
+
+    Filters answer(int id, std::vector<std::string_view> refusals) {
+        return subscriptions.answered(id, refusals);
+    }
+
     test::FakeClock clock;
-    std::vector<std::string> sent;
-    Subscriptions subscriptions(clock, [&](const std::string& filter) {
-        sent.push_back(filter);
-        return static_cast<int>(sent.size());
-    });
+    std::vector<Filters> sent;
+    Subscriptions subscriptions{clock, [this](Filters filters) {
+                                    sent.push_back(std::move(filters));
+                                    return static_cast<int>(sent.size());
+                                }};
+};
+
+TEST_F(Subscribing, RefusedOneIsShownAndAskedForUntilGranted) {
     for (const char* filter : {"a", "b", "c"}) subscriptions.add(filter);
-    subscriptions.answered(1, "no");
-    subscriptions.answered(2, "");
-    subscriptions.answered(3, "no");
+    answer(1, {"no"});
+    answer(2, {""});
+    answer(3, {"no"});
     EXPECT_EQ(subscriptions.refusals(), "the broker refused the subscription to 'a': no (and 1 more)");
     subscriptions.forget("c");
     clock.advance(Subscriptions::retry_interval);
-    EXPECT_EQ(sent, (std::vector<std::string>{"a", "b", "c", "a"}));
-    EXPECT_EQ(subscriptions.answered(4, ""), "a");
+    EXPECT_EQ(sent, (std::vector<Filters>{{"a"}, {"b"}, {"c"}, {"a"}}));
+    EXPECT_EQ(answer(4, {""}), Filters{"a"});
     EXPECT_EQ(subscriptions.refusals(), "");
     EXPECT_TRUE(clock.idle());
+}
+
+TEST_F(Subscribing, BatchHasEightAndEachKeepsItsOwnAnswer) {
+    subscriptions.set_batching(1000);
+    for (const char name : std::string_view("abcdefghijk")) subscriptions.add({name});
+    subscriptions.forget("k");
+    clock.advance();
+    ASSERT_EQ(sent.size(), 2U);
+    EXPECT_EQ(sent[0].size(), 8U);
+    EXPECT_EQ(sent[1], (Filters{"i", "j"}));
+    subscriptions.forget("i");
+    answer(2, {"gone", "no"});
+    EXPECT_EQ(subscriptions.refusals(), "the broker refused the subscription to 'j': no");
+    answer(1, {""});  // too few codes
+    EXPECT_TRUE(subscriptions.is_refused("a") && subscriptions.is_refused("h"));
+}
+
+TEST_F(Subscribing, BatchFitsTheBrokersPacket) {
+    subscriptions.set_batching(8 + 2 * (3 + 4));
+    for (const char* filter : {"aaaa", "bbbb", "cccc", "ddddd"}) subscriptions.add(filter);
+    clock.advance();
+    EXPECT_EQ(sent, (std::vector<Filters>{{"aaaa", "bbbb"}, {"cccc"}, {"ddddd"}}));
+}
+
+TEST_F(Subscribing, RuledOutOneIsShownButNeverAskedFor) {
+    subscriptions.rule_out("a/+", "no wildcards");
+    subscriptions.add("b");
+    answer(1, {"no"});
+    clock.advance(Subscriptions::retry_interval);
+    EXPECT_EQ(sent, (std::vector<Filters>{{"b"}, {"b"}}));
+    EXPECT_TRUE(subscriptions.is_refused("a/+"));
+}
+
+/// When the messages go of a sender that always has more, and whose timer is so late.
+std::vector<TimePoint> paced(Pace& pace, bool urgent, TimePoint from, Duration time, Duration lateness = {}) {
+    std::vector<TimePoint> times;
+    for (TimePoint now = from; now < from + time; now = pace.next(urgent) + lateness) {
+        while (now >= pace.next(urgent)) pace.sent(times.emplace_back(now));
+    }
+    return times;
+}
+
+TEST(Pace, BurstIsOneSecondsWorthHoweverLongTheRest) {
+    for (const std::uint32_t rate : {1U, 3U, 50U, 1000U, 100'000U}) {
+        Pace pace;
+        pace.set_rate(rate);
+        const TimePoint start = TimePoint() + 24h;
+        const auto times = paced(pace, true, start, 3s);
+        EXPECT_EQ(std::ranges::count(times, start), rate);
+        EXPECT_LE(times.size(), 4 * rate);
+        EXPECT_GE(times.size(), 4 * rate - 1);
+    }
+}
+
+TEST(Pace, ValuesGoEvenlyAndLeaveTheBurstToReplies) {
+    Pace pace;
+    pace.set_rate(10);
+    const auto values = paced(pace, false, TimePoint() + 1h, 10s, 5ms);
+    EXPECT_NEAR(static_cast<double>(values.size()), 100, 1);
+    for (std::size_t index = 1; index < values.size(); ++index)
+        EXPECT_GE(values[index] - values[index - 1], 80ms);
+    EXPECT_EQ(paced(pace, true, values.back(), 1ns).size(), 8U);
+}
+
+TEST(Pace, ZeroIsNoLimit) {
+    Pace pace;
+    for (int count = 0; count < 10; ++count) pace.sent(TimePoint() + 1h);
+    EXPECT_LE(pace.next(false), TimePoint() + 1h);
 }
 
 TEST(ClashDetector, NeedsThreeShortConnectionsInARowThatTheBrokerEnds) {
