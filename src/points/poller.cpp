@@ -11,7 +11,7 @@ Poller::Read::Read(Lane& lane, std::size_t number, report::PlannedRead planned)
     : number(number),
       plan(std::move(planned)),
       parts{{0, plan.points.size()}},
-      due(lane.poller.clock_.now()),
+      due(lane.poller.started_),
       timer(lane.poller.clock_, [this, &lane] { lane.poller.fall_due(lane, *this); }) {
     for (std::size_t member = 0; member < plan.points.size(); ++member)
         feeds = feeds || lane.poller.point(*this, member).feeds;
@@ -39,6 +39,22 @@ std::vector<Poller::Read*> Poller::Lane::tied_to(Read& read) {
     return tied;
 }
 
+bool Poller::Lane::keeps_beat() const {
+    return (reads.size() > 1 || reads.front().parts.size() > 1) &&
+           std::ranges::any_of(devices,
+                               [](const Device* each) { return each->settings.publishing.has_state(); });
+}
+
+/// A line that cannot keep up always has a read due, so a cycle also ends when one comes round again.
+bool Poller::Lane::is_cycle_over() const {
+    if (!due.empty()) return due.front()->cycle == cycle;
+    // The timers of reads that are due together fire one by one, and an answer may come between them.
+    const TimePoint now = poller.clock_.now();
+    return std::ranges::none_of(reads, [&](const Read& each) {
+        return each.cycle != cycle && each.timer.running() && each.due <= now;
+    });
+}
+
 void Poller::Lane::hurry(std::size_t read) {
     Read& hurried = reads[read];
     if (!hurried.timer.running()) return;
@@ -47,7 +63,7 @@ void Poller::Lane::hurry(std::size_t read) {
 }
 
 Poller::Poller(Clock& clock, router::Router& router, Store& store, std::vector<report::PlannedRead> plan)
-    : clock_(clock), store_(store) {
+    : clock_(clock), store_(store), started_(clock.now()) {
     const auto can_be_written = [](const profile::Point& each) {
         return std::ranges::any_of(profile::Layout(each), [](const profile::Piece& piece) {
             return piece.table == profile::Table::coil || piece.table == profile::Table::holding;
@@ -199,6 +215,11 @@ void Poller::schedule(Lane& lane, Read& read) {
             (each.input_written || outdated(each, {0, each.plan.points.size()})))
             each.retry_at = now;
         const Duration interval = std::max(each.plan.interval, std::exchange(each.least_interval, {}));
+        // A write, a failure or a slow answer would otherwise part the reads of a cycle for good.
+        if (lane.keeps_beat()) {
+            each.due = std::max(each.due, lane.cycle_began.value_or(each.due));
+            each.due -= (each.due - started_) % interval;
+        }
         each.due =
             std::max(std::min(each.due + interval, std::exchange(each.retry_at, TimePoint::max())), now);
         each.timer.start_at(each.due);
@@ -230,11 +251,10 @@ void Poller::go_on(Lane& lane) {
             lane.due.pop_front();
             lane.goes_on = false;
             if (lane.due.empty() || !lane.due.front()->is_tied_to(read)) schedule(lane, read);
-            // A line that cannot keep up always has a read due, so a cycle also ends when one comes round
-            // again.
             read.cycle = lane.cycle;
-            if (!lane.due.empty() && lane.due.front()->cycle != lane.cycle) continue;
+            if (!lane.is_cycle_over()) continue;
             ++lane.cycle;
+            lane.cycle_began.reset();
             for (Device* device : lane.devices) store_.end_cycle(*device);
             continue;
         }
@@ -245,6 +265,7 @@ void Poller::go_on(Lane& lane) {
             continue;
         }
         lane.busy = true;
+        if (!lane.cycle_began) lane.cycle_began = now;
         for (Device* device : lane.devices) device->in_cycle = true;
         const Gathering earlier = std::exchange(lane.gathering, Gathering(piece_for(read, part)));
         for (std::size_t member = part.first; member < part.end; ++member)
@@ -252,8 +273,8 @@ void Poller::go_on(Lane& lane) {
         if (std::exchange(lane.goes_on, true)) lane.gathering.follow(earlier);
         // Reads that belong together cannot take the cache's answers, which are of different ages. So it is
         // left to their interval to spare the device.
-        lane.uncached =
-            lane.gathering.has_several_reads() || read.has_company || (read.feeds && read.parts.size() > 1);
+        lane.uncached = lane.keeps_beat() || lane.gathering.has_several_reads() || read.has_company ||
+                        (read.feeds && read.parts.size() > 1);
         if (lane.uncached) read.least_interval = lane.chain->in_use().unit.min_request_interval;
         ask(lane, lane.chain->stamp(), now);
     }

@@ -83,6 +83,9 @@ private:
         modbus::Pdu request(std::size_t read) const override;
         void hurry(std::size_t read) override;
         std::vector<Read*> tied_to(Read& read);
+        /// Whether a device publishes a JSON state that is made of several reads.
+        bool keeps_beat() const;
+        bool is_cycle_over() const;
 
         Poller& poller;
         std::shared_ptr<Chain> chain;
@@ -90,6 +93,7 @@ private:
         std::deque<Read> reads;
         std::deque<Read*> due;
         std::uint32_t cycle = 1;
+        std::optional<TimePoint> cycle_began;
         bool busy = false;
         bool changed = false;  ///< its source or state, since the last refresh
         router::Session session;
@@ -125,6 +129,7 @@ private:
 
     Clock& clock_;
     Store& store_;
+    TimePoint started_;
     std::map<modbus::UnitId, Lane> lanes_;
 };
 

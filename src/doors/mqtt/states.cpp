@@ -66,7 +66,10 @@ void States::configure(const config::Buffer& settings) {
         if (buffering_) return buffering_->backlog.configure(settings);
         buffering_ = std::make_unique<Buffering>(*this, settings);
     } else if (buffering_) {
-        for (auto& [name, entry] : entries_) entry.ticket = 0;
+        for (auto& [name, entry] : entries_) {
+            entry.ticket = 0;
+            entry.in_flight = false;
+        }
         const auto place = closing_.insert(closing_.end(), std::move(buffering_));
         (*place)->backlog.close([this, place] { closing_.erase(place); });
     }
@@ -179,8 +182,11 @@ void States::connected() {
 }
 
 void States::renew() {
-    for (auto& [name, entry] : entries_)
+    for (auto& [name, entry] : entries_) {
+        // What `publish_interval` has held back then follows at the cycle's end.
+        entry.taken_at = loop_.now() - entry.publishing.interval;
         entry.taken_from && !entry.device->in_cycle ? take(entry) : make_due(entry);
+    }
 }
 
 bool States::catching_up() const {
