@@ -1,7 +1,9 @@
 """A program without its optional parts. The file's name keeps it to `scripts/test --minimal` and `--feed`."""
 from harness import pdus
+from harness.points import registers
 from harness.ports import accepts, free_port
 from harness.program import coilgate
+from harness.states import wait_for_state
 from harness.uci import section, unit
 
 
@@ -26,3 +28,11 @@ def test_yaml_is_refused_with_the_reason(tmp_path):
     (tmp_path / "modbus.yaml").write_text("modbus:\n")
     result = coilgate("import", tmp_path / "modbus.yaml")
     assert (result.returncode, "COILGATE_YAML off" in result.stderr) == (1, True)
+
+
+def test_a_buffer_is_named_and_the_states_still_go_out(bridge, controller, device, polled, tmp_path):
+    running = bridge(device.link(), unit(1, "bus"), polled(registers(0), publish="json"),
+                     buffer_path=tmp_path / "buffer.db")
+    running.wait_for_log("this build has no SQLite")
+    wait_for_state(controller, r0=100)
+    assert not (tmp_path / "buffer.db").exists()

@@ -11,11 +11,17 @@ namespace coilgate::buffer {
 using log::Level;
 using mqtt::Fate;
 
+constexpr Duration least_wait = 100ms;
+
 Backlog::Backlog(Surroundings surroundings, config::Buffer settings)
     : around_(std::move(surroundings)),
       settings_(std::move(settings)),
       boot_date_(around_.stamp().boot_date()),
-      write_timer_(around_.clock, [this] { plan_writing(); }),
+      write_timer_(around_.clock,
+                   [this] {
+                       watch_date();
+                       plan_writing();
+                   }),
       pause_timer_(around_.clock, around_.wake) {
     visit(false, false);
 }
@@ -43,7 +49,8 @@ Backlog::Ticket Backlog::hold(std::string device, Stamp stamp, std::string body)
     const Item& item = items_[++last_own_] = {.record = {std::move(device), stamp, std::move(body)},
                                               .made = around_.clock.now()};
     bytes_ += item.weight();
-    if (!write_timer_.running() || bytes_ > most_unwritten) plan_writing();
+    // The timer may run for longer than a short flush.
+    if (!write_timer_.running() || bytes_ > most_unwritten || settings_.flush < least_wait) plan_writing();
     return last_own_;
 }
 
@@ -93,9 +100,10 @@ void Backlog::leave_to_file(Items::iterator item) {
 }
 
 void Backlog::limit_memory() {
-    // A file that works takes them in a moment.
-    const std::size_t most =
-        status_.error.empty() ? 4 * most_in_memory : std::min<std::size_t>(most_in_memory, settings_.size);
+    // A file that works takes them in a moment, and during a visit the oldest are out of reach.
+    const std::size_t most = status_.error.empty() || visiting_
+                                 ? 4 * most_in_memory
+                                 : std::min<std::size_t>(most_in_memory, settings_.size);
     for (auto next = items_.lower_bound(first_own); bytes_ > most && next != items_.end();) {
         const auto item = next++;
         if (item->second.stage != Stage::waiting || !item->second.is_unwritten()) continue;
@@ -117,16 +125,17 @@ void Backlog::watch_date() {
     if (std::abs(now.boot_date() - boot_date_) <= least_step) return;
     boot_date_ = now.boot_date();
     has_date_ = date_unwritten_ = true;
-    if (awaits_date_) paused_until_ = {};
+    if (std::exchange(awaits_date_, false)) paused_until_ = {};
     visit_due_ = visit_due_ || status_.waiting > 0;
     write_timer_.soon();
 }
 
 void Backlog::connected() {
     watch_date();
-    awaits_date_ = !has_date_ && settings_.delay > Duration::zero();
-    if (awaits_date_) paused_until_ = around_.clock.now() + settings_.delay;
-    if (!std::exchange(has_date_, true)) date_unwritten_ = true;
+    if (!std::exchange(has_date_, true)) {
+        date_unwritten_ = awaits_date_ = true;
+        paused_until_ = around_.clock.now() + settings_.delay;
+    }
     retry_at_ = {};
     // A disk may have been mounted since, with what an earlier run has left.
     if (!unread_from_ && (status_.bytes == 0 || was_unreadable_)) unread_from_ = 0;
@@ -147,12 +156,12 @@ void Backlog::plan_writing() {
     // A visit for anything else leaves them out, or removing the last would write the next, for ever.
     const bool writes = due <= now;
     if (!done_.empty()) due = std::min(due, done_since_ + settings_.flush);
-    if (visit_due_) due = now;
-    if (due == TimePoint::max()) return write_timer_.stop();
+    if (visit_due_ || !status_.error.empty()) due = now;
+    // Without a new state, only the timer notices that the date is set.
+    if (due == TimePoint::max() && (has_date_ || status_.waiting == 0)) return write_timer_.stop();
     due = std::max(due, retry_at_);
     // No later than one flush from now, since the broker may go meanwhile.
-    if (due > now)
-        return write_timer_.start_at(std::min(due, now + std::max<Duration>(settings_.flush, 100ms)));
+    if (due > now) return write_timer_.start_at(std::min(due, now + std::max(settings_.flush, least_wait)));
     visit(writes, false);
 }
 
@@ -165,6 +174,7 @@ Order Backlog::make_order(bool writes, std::vector<Ticket>& tickets) {
         order.add.push_back(item->second.record);
     }
     const Stamp now = around_.stamp();
+    if (awaits_date_ && around_.clock.now() < paused_until_) return order;
     if (has_date_ && now.date >= earliest_date && (date_unwritten_ || !order.add.empty())) order.dated = now;
     date_unwritten_ = false;
     return order;
@@ -308,17 +318,20 @@ std::optional<Backlog::Due> Backlog::next() {
 
 void Backlog::settled(Ticket ticket, Fate fate) {
     const auto item = items_.find(ticket);
-    if (item == items_.end()) return;
+    if (item == items_.end() || item->second.stage != Stage::sent) return;
     bytes_in_flight_ -= item->second.record.body.size();
     ends_run_ = ends_run_ || ticket < first_own;
     if (fate == Fate::delivered) {
         ++status_.sent;
+        refusal_pause_ = mqtt::refusal_pause;
         forget(ticket);
     } else if (fate == Fate::too_large) {
         drop(ticket);
     } else {
-        if (fate == Fate::refused) {
-            paused_until_ = around_.clock.now() + mqtt::refusal_pause;
+        if (const TimePoint now = around_.clock.now(); fate == Fate::refused && now >= paused_until_) {
+            // An access list seldom changes, and each try is paid for.
+            paused_until_ =
+                now + std::exchange(refusal_pause_, std::min<Duration>(2 * refusal_pause_, 10min));
             awaits_date_ = false;
         }
         release(ticket);

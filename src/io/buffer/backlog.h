@@ -111,13 +111,14 @@ private:
     bool closed_ = false;
     bool visit_due_ = false;
     bool was_unreadable_ = false;
-    bool ends_run_ =
-        false;  // some of the file has been sent, and is to be removed without waiting for a flush
+    // Some of the file has been sent, and is to be removed without waiting for a flush.
+    bool ends_run_ = false;
     std::optional<std::int64_t> unread_from_ = 0;  // the file may have history from this ID on
     std::vector<Row> done_;                        // in the file still, and not to be sent again
     TimePoint done_since_;
     TimePoint retry_at_;      // of a file that fails
     TimePoint paused_until_;  // the history
+    Duration refusal_pause_ = mqtt::refusal_pause;
 
     std::int64_t boot_date_;
     bool has_date_ = false;  // one to be trusted

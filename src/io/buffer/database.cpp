@@ -49,7 +49,10 @@ const Library& sqlite() {
 void require(sqlite3* database, int result) {
     if (result == SQLITE_OK) return;
     const std::string words = printable(sqlite().errmsg(database));
-    if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB) throw Corrupt(words);
+    // The statements are fixed, so a plain error comes from damage to the tables' description.
+    if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB || result == SQLITE_ERROR ||
+        result == SQLITE_CONSTRAINT)
+        throw Corrupt(words);
     if (result == SQLITE_FULL) throw std::runtime_error("the disk is full");
     if (result == SQLITE_READONLY) throw std::runtime_error("the file or its folder is read-only");
     const int error =

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <zlib.h>
 
 #include <algorithm>
@@ -19,6 +20,9 @@ namespace {
 constexpr std::int64_t application_id = 0x43'67'42'66;  // "CgBf"
 constexpr std::int64_t format_version = 1;
 constexpr std::size_t read_size = 64 * 1024;
+/// A file that must be smaller than this gets small pages.
+constexpr std::uint32_t small_size = 256 * 1024;
+constexpr std::int64_t small_page = 1024;
 
 /// SQLite has no check of its own on what a row holds, and worn flash flips bits.
 std::uint32_t check_of(const Record& record) {
@@ -45,6 +49,8 @@ public:
             outcome.error = fault.what();
             database_.reset();
         }
+        // With nothing left to write, no write can show that the disk has room again.
+        if (order.add.empty() && order.remove.empty() && !order.read_from && has_room()) write_error_.clear();
         if (outcome.error.empty()) outcome.error = objection();
         outcome.count = count_;
         struct stat status {};
@@ -54,11 +60,18 @@ public:
     }
 
 private:
+    std::string folder() const { return path_.substr(0, path_.rfind('/') + 1); }
+
+    bool has_room() const {
+        struct statvfs disk {};
+        return statvfs(folder().c_str(), &disk) == 0 &&
+               std::uint64_t{disk.f_bavail} * disk.f_frsize >= read_size;
+    }
+
     /// Why the next write would fail, so that it shows before an outage.
     std::string objection() const {
         // The journal needs the folder, also where the file itself can be written.
-        if (access(path_.substr(0, path_.rfind('/') + 1).c_str(), W_OK) != 0)
-            return "its folder: " + error_text(errno);
+        if (access(folder().c_str(), W_OK) != 0) return "its folder: " + error_text(errno);
         if (lock_ && access(path_.c_str(), W_OK) != 0) return "it is read-only: " + error_text(errno);
         return write_error_;
     }
@@ -75,11 +88,26 @@ private:
                 // What a full or read-only disk holds can still be sent.
                 write_error_ = fault.what();
                 database_.reset();
-                if (order.read_from) open(order, outcome);
+                if (order.read_from || !order.remove.empty()) open(order, outcome);
+                // Removing rows needs room for the journal, so a full disk would stay full for ever.
+                if (is_all_in(order.remove) && unlink(path_.c_str()) == 0) {
+                    count_ = 0;
+                    close(outcome);
+                    return attend(order, outcome);
+                }
             }
         }
         if (order.read_from && database_ && has_tables_) read(*order.read_from, outcome);
         outcome.has_read = order.read_from.has_value();
+    }
+
+    bool is_all_in(const std::vector<Row>& rows) {
+        if (!database_ || count_ == 0 || count_ > rows.size()) return false;
+        std::int64_t others = database_->run("SELECT count(*) FROM states");
+        for (const Row& row : rows)
+            others -=
+                database_->run("SELECT 1 FROM states WHERE id=? AND crc&0xFFFFFFFF=?", {row.id, row.check});
+        return others == 0;
     }
 
     /// Returns false if there is no file, and no need for one.
@@ -165,8 +193,10 @@ private:
         if (order.add.empty() && (count_ == 0 || (order.remove.empty() && !order.dated))) return;
         Database& database = *database_;
         if (!has_tables_) {
-            database.run(fmt::format("PRAGMA page_size={}", order.size < 256 * 1024 ? 1024 : 4096));
+            database.run(fmt::format("PRAGMA page_size={}", order.size < small_size ? small_page : 4096));
             database.run("PRAGMA auto_vacuum=INCREMENTAL");
+        } else if (order.size < small_size && !order.add.empty()) {
+            use_small_pages(order.size, outcome);
         }
         database.run("BEGIN IMMEDIATE");
         if (!has_tables_) make_tables();
@@ -186,7 +216,8 @@ private:
             added.push_back(fits ? insert(record) : Row());
         }
         if (order.dated)
-            database.run("REPLACE INTO boots VALUES(?, ?)", {order.dated->boot, order.dated->boot_date()});
+            database.run("REPLACE INTO boots VALUES(?1, ?2, -?2)",
+                         {order.dated->boot, order.dated->boot_date()});
         const bool is_empty = database.run("SELECT EXISTS(SELECT 1 FROM states)") == 0;
         if (is_empty) database.run("DELETE FROM boots");
         if (is_empty || database.run("PRAGMA page_count") > most_pages)
@@ -199,13 +230,26 @@ private:
         outcome.dropped += dropped;
     }
 
+    /// For a file from before `buffer_size` was lowered, in whose pages no state might fit.
+    void use_small_pages(std::uint32_t size, Outcome& outcome) {
+        const std::int64_t page_size = database_->run("PRAGMA page_size");
+        if (page_size <= small_page) return;
+        database_->run("BEGIN IMMEDIATE");
+        const std::uint64_t dropped = make_room(size / page_size);
+        database_->run("COMMIT");
+        count_ -= dropped;
+        outcome.dropped += dropped;
+        database_->run(fmt::format("PRAGMA page_size={}", small_page));
+        database_->run("VACUUM");
+    }
+
     void make_tables() {
         database_->run(fmt::format("PRAGMA application_id={}", application_id));
         database_->run(fmt::format("PRAGMA user_version={}", format_version));
         database_->run(
             "CREATE TABLE states(id INTEGER PRIMARY KEY AUTOINCREMENT, ts INTEGER, uptime INTEGER, "
             "boot INTEGER, crc INTEGER, device TEXT, body TEXT)");
-        database_->run("CREATE TABLE boots(boot INTEGER PRIMARY KEY, ts INTEGER)");
+        database_->run("CREATE TABLE boots(boot INTEGER PRIMARY KEY, ts INTEGER, negated INTEGER)");
     }
 
     /// Returns how many.
@@ -233,9 +277,9 @@ private:
 
     void read(std::int64_t from, Outcome& outcome) {
         Database::Statement rows = database_->prepare(
-            "SELECT id, states.ts, uptime, boot, crc, device, body, boots.ts FROM states LEFT JOIN boots "
-            "USING(boot) "
-            "WHERE id>=? ORDER BY id",
+            "SELECT id, ts, uptime, boot, crc, device, body, "
+            "(SELECT boots.ts FROM boots WHERE boots.boot=states.boot AND boots.ts=-negated) "
+            "FROM states WHERE id>=? ORDER BY id",
             {from});
         for (std::size_t bytes = 0; rows.step();) {
             if (bytes >= read_size) {
