@@ -91,8 +91,11 @@ bool Outbox::fit_to_guess(Connection& connection, Outgoing& message, TimePoint n
         return true;
     }
     complain(now, fmt::format("held back a message for {}: {}", quote(message.topic), reason));
-    tell(message.receipt, Fate::refused);
-    return false;
+    tell(std::exchange(message.receipt, 0), Fate::refused);
+    // Meanwhile the broker must not show an older one.
+    message.assured = false;
+    message.payload.clear();
+    return message.retain;
 }
 
 void Outbox::send_spare(Connection& connection, Outgoing message, TimePoint now) {

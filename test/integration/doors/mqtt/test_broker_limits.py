@@ -92,15 +92,16 @@ def test_peers_meet_at_a_strict_broker(gateway, make_broker, device, listener, t
         pdus.registers(100 + each) for each in range(3)]
 
 
-def test_state_that_is_too_large_leaves_no_older_one(start, make_broker, make_controller, tmp_path):
-    broker = make_broker(settings=["max_packet_size 200"]).start()
+@pytest.mark.parametrize("protocol, deed", [("5", "emptied"), ("3.1.1", "held back")])
+def test_too_large_a_state_leaves_no_older_one(start, make_broker, make_controller, tmp_path, protocol, deed):
+    broker = make_broker(settings=["max_packet_size 300"]).start()
     controller = make_controller(broker)
     controller.publish("older", topic="coilgate/meter/state", retain=True, qos=1)
-    running = start(broker, profile=registers(*range(30)), publish="json", mqtt_protocol=5,
+    running = start(broker, profile=registers(*range(30)), publish="json", mqtt_protocol=protocol,
                     buffer_path=tmp_path / "buffer.db")
     controller.wait_for_status("online")
     assert Meter(controller).history("state")[-1] == ""
-    running.wait_for_log("emptied a message for 'coilgate/meter/state'")
+    running.wait_for_log(f"{deed} a message for 'coilgate/meter/state'")
 
 
 def test_subscriptions_that_go_together_fit_the_packet(start, make_broker, make_controller):
