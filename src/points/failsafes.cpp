@@ -172,6 +172,9 @@ void Failsafes::arm(const Note& note, std::string_view occasion) {
     }
     log::write(Level::info, "the failsafe of {} is armed from before this {}", note.name, occasion);
     feed(*guard, note.machine);
+    if (std::ranges::find(guard->debts, note.machine, &Debt::machine) == guard->debts.end())
+        log::write(Level::warning, "unit {} is no longer one of {}'s, and keeps the last value written",
+                   number(note.machine), note.name);
 }
 
 void Failsafes::notice(modbus::UnitId unit, const router::Request& write, modbus::UnitId machine) {

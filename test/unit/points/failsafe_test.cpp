@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include <fstream>
+#include <random>
 #include <set>
 
 #include "points/points.h"
@@ -73,6 +74,7 @@ protected:
         return true;
     }
     router::Result answer(const std::string& name, const Pdu& request) {
+        if (dead.contains(name) && !modbus::is_read(request.function())) owed[name[0]] = true;
         if (dead.contains(name)) return {router::Failure::timeout};
         auto& held = memory[name];
         const unsigned address = request.word(1);
@@ -112,8 +114,9 @@ protected:
     points::Points points{clock, router};
     std::map<std::string, std::map<unsigned, unsigned>> memory;
     std::set<std::string> dead;
-    bool ignores = false;  ///< the devices do not carry out a write
-    bool mute = false;     ///< nor answer one
+    std::map<char, bool> owed;  ///< by link: the gateway has reason to think that it holds another value
+    bool ignores = false;       ///< the devices do not carry out a write
+    bool mute = false;          ///< nor answer one
     std::uint8_t exception = 0;
     Writes writes;
 };
@@ -384,6 +387,46 @@ TEST_F(Failsafe, ADoubtOutlastsBeingSwitchedOff) {
     EXPECT_EQ(run(60s), Writes{"a5=100"});
     start();
     EXPECT_EQ(run(60s), Writes{});
+}
+
+TEST_F(Failsafe, InAnyTurmoilItIsNeverEarlyNorTwiceNorForgotten) {
+    std::mt19937 chance(1);
+    TimePoint last_write;
+    const auto judge = [&](const Writes& got) {
+        for (const std::string& each : got) {
+            const bool safe = each.ends_with("=100");
+            EXPECT_TRUE(!safe || clock.now() >= last_write + 5s) << each << " is early";
+            EXPECT_TRUE(!safe || owed[each[0]]) << each << " is repeated";
+            owed[each[0]] = !safe;
+        }
+    };
+    const auto reload = [&] {
+        start(limit(std::array{"", "bits = 0-7", "verify = yes"}.at(chance() % 3)), "option failover 2\n");
+    };
+    reload();
+    for (unsigned round = 0; round < 30 && !HasFailure(); ++round) {
+        for (unsigned step = 0; step < 40; ++step) {
+            const auto event = chance() % 10;
+            if (event < 2) {
+                event == 0 ? set("30") : void(ask(1, write(40, 5)));
+                last_write = clock.now();
+                owed['a'] = true;
+            }
+            if (const char* name = event == 2 ? "a" : "b";
+                (event == 2 || event == 3) && dead.erase(name) == 0)
+                dead.insert(name);
+            if (event == 4) mute = !mute;
+            if (event == 5) reload();
+            if (event == 6) clock.advance(100ms * static_cast<int>(chance() % 60));  // with the lines stalled
+            judge(run(100ms * static_cast<int>(event > 6 ? chance() % 40 : 0)));
+        }
+        dead = {};
+        mute = false;
+        judge(run(30s));
+        for (const char* name : {"a", "b"})
+            EXPECT_EQ(memory[name][5] % 100, 0U) << name << " in round " << round;
+    }
+    EXPECT_GT(points.failsafes().status().at(0).written, 30U);
 }
 
 TEST_F(Failsafe, RestoresOnlyASoundList) {
