@@ -37,7 +37,8 @@ public:
         const bool acknowledged = assured || mqtt_.qos > 0;
         const double out = count * (packet(size + (acknowledged ? 8 : 6)));
         double once = flight(out) + segment_head;
-        if (acknowledged) once += (mqtt_.qos > 1 ? 3 : 1) * flight(count * packet(4));
+        // Each acknowledgement takes a segment of its own.
+        if (acknowledged) once += (mqtt_.qos > 1 ? 3 : 1) * count * flight(packet(4));
         // At QoS 0, a probe and its answer follow every few KiB.
         if (mqtt_.qos == 0) once += out / 4096 * (flight(packet(20)) + flight(packet(4)));
         bytes_ += once * per_hour(interval);

@@ -54,7 +54,7 @@ class RegisterBank:
         return _reply(self.values[address:address + count])
 
 
-def _with_crc(data: bytes) -> bytes:
+def with_crc(data: bytes) -> bytes:
     crc = 0xFFFF
     for byte in data:
         crc ^= byte
@@ -95,9 +95,9 @@ class SteppedLine:
             frame += os.read(self._near, 8 - len(frame))
         start = time.monotonic()
         unit, function, address, word = struct.unpack(">BBHH", frame[:6])
-        if frame != _with_crc(frame[:6]) or function not in (READ, WRITE):
+        if frame != with_crc(frame[:6]) or function not in (READ, WRITE):
             raise Failure(f"the device got a request that nobody made: {frame.hex(' ')}")
-        reply = frame if function == WRITE else _with_crc(bytes([unit]) + _reply([0] * word))
+        reply = frame if function == WRITE else with_crc(bytes([unit]) + _reply([0] * word))
         length = (len(frame) + len(reply)) * 10 / self.wire.baudrate + self.wire.silence
         return Exchange(unit, function, address, word, start, start + length, reply)
 

@@ -54,7 +54,7 @@ def describe(workloads: Sequence[Described]) -> argparse.ArgumentParser:
     add("--runs", type=int, metavar="N", help="how many runs a median is taken of (5)")
     add("--seconds", type=float, metavar="S",
         help="the length of a run (1.2); rtu-dead, idle and points take four times that, "
-             "and tcp-dead eight")
+             "and tcp-dead eight; bill takes 30 s, and with 600 runs in real time")
     add("--requests", type=int, metavar="N", help="how many requests the soak makes (1000000)")
     add("--quick", action="store_true", help="a smoke test: --runs 1 --seconds 0.3 --requests 50000")
     add("--program", type=executable, metavar="PATH", help="the coilgate to measure, instead of building one")
