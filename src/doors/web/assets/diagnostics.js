@@ -33,8 +33,9 @@ function brokerCards(mqtt) {
     dropped && `${plural(dropped, 'message')} dropped`].filter(Boolean).join(' · ');
   const cards = [doorCard('MQTT', note, brokerHealth(mqtt))];
   if (!buffer) return cards;
-  return [...cards, doorCard('Outage buffer', [`${plural(buffer.waiting, 'state')} waiting`, `${count(buffer.sent)} sent`,
-    `${count(buffer.dropped)} dropped`, `${count(Math.ceil(buffer.bytes / 1024))} KiB`].join(' · '), bufferHealth(buffer))];
+  const figures = [`${plural(buffer.waiting, 'state')} waiting`, `${count(buffer.sent)} sent`,
+    `${count(buffer.dropped)} dropped`, `${count(Math.ceil(buffer.bytes / 1024))} KiB`];
+  return [...cards, doorCard('Outage buffer', figures.join(' · '), bufferHealth(buffer))];
 }
 
 /** @param {Line} line @param {number} now */
@@ -67,7 +68,7 @@ export function diagnosticsPage() {
     master.name + (isSerial(master.type) ? '' : ` · ${plural(master.clients, 'master')}`) +
       (master.ignored ? ` · ${plural(master.ignored, 'datagram')} ignored` : ''), listenerHealth(master)));
   if (mqtt) doors.push(...brokerCards(mqtt));
-  const { failsafes = [], failsafe_error: fileError } = state.diagnostics;
+  const { failsafes = [] } = state.diagnostics;
   for (const { name, request_count: requests } of state.diagnostics.peers) {
     doors.push(doorCard(name, `Peer · ${plural(requests, 'request')}`, peerHealth(name)));
   }
@@ -77,7 +78,7 @@ export function diagnosticsPage() {
     h('section.listeners', null, heading('Listeners'), doors.length ? h('div.doors', null, doors) : empty('None.')),
     failsafes.length > 0 && h('section.failsafes', null, heading('Failsafes'),
       h('div.doors', null, failsafes.map((each) => doorCard(`${each.device}/${each.point}`,
-        `Written ${plural(each.written_count, 'time')} since the start`, failsafeHealth(each, fileError))))),
+        `Written ${plural(each.written_count, 'time')} since the start`, failsafeHealth(each))))),
     watched && h('section.lines', null, heading('Links and units'),
       lines.length
         ? h('div.cards', null, lines.map((line) => lineCard(line, now)))

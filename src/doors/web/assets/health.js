@@ -98,12 +98,9 @@ export const FAILSAFE_STATES = {
   failed: { tone: 'bad', label: 'Failed' },
 };
 
-/** @param {Failsafe} failsafe @param {string} [fileError] @returns {Health} */
-export function failsafeHealth({ state: stage, detail }, fileError) {
-  const health = blind(false) ?? { ...FAILSAFE_STATES[stage], cause: detail };
-  if (!fileError || health.cause) return health;
-  return { ...health, tone: 'warn', cause: `a restart cannot know whether it is armed: ${fileError}` };
-}
+/** @param {Failsafe} failsafe @returns {Health} */
+export const failsafeHealth = ({ state: stage, detail }) =>
+  blind(false) ?? { ...FAILSAFE_STATES[stage], cause: detail };
 
 /** @param {string} name @returns {Health} */
 export const peerHealth = (name) => blind(false) ??

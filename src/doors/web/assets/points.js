@@ -67,8 +67,12 @@ function valueOf({ value, unit, precision: digits }) {
 
 /** @param {NonNullable<Point['failsafe']>} failsafe @param {string} unit @param {boolean} live */
 function failsafeNote({ value, after_ms: after, state: stage, detail }, unit, live) {
-  const now = live ? `: ${FAILSAFE_STATES[stage].label.toLowerCase()}` : '';
-  return h('p.hint', null, `Failsafe ${withUnit(value, unit)} after ${millis(after)}${now}`, live && detail && ` (${detail})`);
+  const { tone, label } = FAILSAFE_STATES[stage];
+  const time = after % 1000 ? millis(after) : `${after / 1000} s`;
+  const shown = badge(live ? { tone, label: `Failsafe ${label.toLowerCase()}` } : { tone: 'idle', label: 'Failsafe' });
+  return [h('p', null, shown),
+    h('p.hint', null, `${withUnit(value, unit)} after ${time} without a write`),
+    live && detail && h('p.hint', null, capital(detail))];
 }
 
 /** @param {string} device @param {Point} point @param {number} now @param {boolean} live */

@@ -51,19 +51,36 @@ function lineFaults(line, now) {
   });
 }
 
+/** @param {string} title @param {string} where @param {Health} health @param {string[]} notes @returns {Fault} */
+const faultOf = (title, where, health, ...notes) => ({ key: title, title, where, health, notes });
+
+/** @param {Diagnostics['mqtt']} mqtt */
+function brokerFaults(mqtt) {
+  if (!mqtt) return [];
+  const { buffer } = mqtt;
+  const held = buffer?.waiting ? [`Waiting in the outage buffer: ${plural(buffer.waiting, 'state')}.`] : [];
+  const broker = faultOf('MQTT broker', mqtt.broker, brokerHealth(mqtt), ...held);
+  if (!buffer?.error) return [broker];
+  return [broker, faultOf('Outage buffer', 'buffer_path', bufferHealth(buffer), 'States wait only in memory.')];
+}
+
+/** @param {Diagnostics} diagnostics */
+function failsafeFaults({ failsafes = [], failsafe_error: cause }) {
+  const faults = failsafes.filter((each) => each.detail).map((each) =>
+    faultOf(`Failsafe ${each.device}/${each.point}`, 'The device may not hold the safe value', failsafeHealth(each),
+      each.state === 'failed' ? 'It is not tried again.' : 'It is tried until the device takes it.'));
+  if (!cause) return faults;
+  return [...faults, faultOf('File of the failsafes', 'failsafe_path', { tone: 'warn', label: 'Failing', cause },
+    'A restart cannot know which are armed.')];
+}
+
 /** @param {Diagnostics} diagnostics @returns {Fault[]} */
-function faultsOf({ masters, mqtt, connections, now_ms: now }) {
-  const doors = masters.map((master) => ({
-    title: `Listener ${master.listener}`, where: master.name, health: listenerHealth(master),
-  }));
-  if (mqtt) doors.push({ title: 'MQTT broker', where: mqtt.broker, health: brokerHealth(mqtt) });
-  if (mqtt?.buffer?.error) doors.push({ title: 'Outage buffer', where: 'buffer_path', health: bufferHealth(mqtt.buffer) });
-  for (const each of state.diagnostics?.failsafes ?? []) {
-    const title = `Failsafe of ${each.point} on ${each.device}`;
-    if (each.detail) doors.push({ title, where: '', health: failsafeHealth(each) });
-  }
+function faultsOf(diagnostics) {
+  const { masters, mqtt, connections, now_ms: now } = diagnostics;
   const faults = [
-    ...doors.map((door) => ({ ...door, key: door.title, notes: [] })),
+    ...masters.map((master) => faultOf(`Listener ${master.listener}`, master.name, listenerHealth(master))),
+    ...brokerFaults(mqtt),
+    ...failsafeFaults(diagnostics),
     ...connections.flatMap((line) => lineFaults(line, now)),
   ];
   return ['bad', 'warn'].flatMap((tone) => faults.filter(({ health }) => health.tone === tone));
