@@ -33,9 +33,9 @@ function brokerCards(mqtt) {
     dropped && `${plural(dropped, 'message')} dropped`].filter(Boolean).join(' · ');
   const cards = [doorCard('MQTT', note, brokerHealth(mqtt))];
   if (!buffer) return cards;
-  const figures = [`${plural(buffer.waiting, 'state')} waiting`, `${count(buffer.sent)} sent`,
+  const counts = [`${plural(buffer.waiting, 'state')} waiting`, `${count(buffer.sent)} sent`,
     `${count(buffer.dropped)} dropped`, `${count(Math.ceil(buffer.bytes / 1024))} KiB`];
-  return [...cards, doorCard('Outage buffer', figures.join(' · '), bufferHealth(buffer))];
+  return [...cards, doorCard('Outage buffer', counts.join(' · '), bufferHealth(buffer))];
 }
 
 /** @param {Line} line @param {number} now */
