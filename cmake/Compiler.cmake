@@ -25,6 +25,11 @@ if(COILGATE_SANITIZE)
   add_link_options(-fsanitize=${COILGATE_SANITIZE})
 endif()
 
+# The name of each lambda's type would take 35 KiB. GoogleTest and the sanitizers need such names.
+if(NOT COILGATE_TESTS AND NOT COILGATE_FUZZ AND NOT COILGATE_SANITIZE)
+  add_compile_options(-fno-rtti)
+endif()
+
 include(${CMAKE_CURRENT_LIST_DIR}/Release.cmake)
 
 # coilgate_headers(TARGET SCOPE folder...) offers these folders to #include "...", and not to #include <...>.

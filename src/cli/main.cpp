@@ -105,10 +105,15 @@ int dispatch(std::span<const std::string_view> words) {
 
 int main(int argc, char** argv) {
     std::signal(SIGPIPE, SIG_IGN);
+    const auto complain = [](const std::exception& error, int status) {
+        std::fprintf(stderr, "coilgate: %s\n", error.what());
+        return status;
+    };
     try {
         return coilgate::cli::dispatch(std::vector<std::string_view>(argv + 1, argv + argc));
+    } catch (const coilgate::BadInput& error) {
+        return complain(error, 2);
     } catch (const std::exception& error) {
-        std::fprintf(stderr, "coilgate: %s\n", error.what());
-        return dynamic_cast<const coilgate::BadInput*>(&error) != nullptr ? 2 : 1;
+        return complain(error, 1);
     }
 }

@@ -42,6 +42,11 @@ void Store::take_value(Device& device, std::size_t index, Duration rest,
                        const std::function<profile::Value()>& decode) {
     PointState& state = device.states[index];
     bool decoded = false;
+    const auto refuse = [&](Quality quality, const BadInput& fault) {
+        state.outcome = quality;
+        state.detail = std::make_shared<const std::string>(fault.what());
+        if (state.count && !decoded) state.count->falls = 0;
+    };
     try {
         profile::Value value = decode();
         decoded = true;
@@ -49,11 +54,10 @@ void Store::take_value(Device& device, std::size_t index, Duration rest,
         state.value = std::move(value);
         state.outcome = Quality::good;
         state.detail.reset();
+    } catch (const profile::Unavailable& fault) {
+        refuse(Quality::unavailable, fault);
     } catch (const BadInput& fault) {
-        const bool none = dynamic_cast<const profile::Unavailable*>(&fault) != nullptr;
-        state.outcome = none ? Quality::unavailable : Quality::invalid;
-        state.detail = std::make_shared<const std::string>(fault.what());
-        if (state.count && !decoded) state.count->falls = 0;
+        refuse(Quality::invalid, fault);
     }
 }
 

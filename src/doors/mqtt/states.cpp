@@ -163,9 +163,11 @@ void States::take(Entry& entry) {
 /// Its state is no longer the present one.
 void States::retire(Entry& entry) {
     const Ticket ticket = std::exchange(entry.ticket, 0);
+    const bool was_sent = std::exchange(entry.was_sent, false);
     if (std::exchange(entry.in_flight, false) || ticket == 0) return;
     // Whoever sets a rate below that of the states wants the latest, and no backlog that never ends.
-    client_.is_paced() ? buffering_->backlog.forget(ticket) : buffering_->backlog.release(ticket);
+    client_.is_paced() && !was_sent ? buffering_->backlog.forget(ticket)
+                                    : buffering_->backlog.release(ticket);
 }
 
 void States::make_due(Entry& entry) {
@@ -200,7 +202,7 @@ std::optional<mqtt::Outgoing> States::next() {
         Entry& entry = each->second;
         if (!std::exchange(entry.due, false)) continue;
         last_served_ = each->first;
-        entry.renewed = true;
+        entry.renewed = entry.was_sent = true;
         entry.in_flight = entry.ticket != 0;
         const auto date = true_date(entry.stamp, buffer::stamp_now().boot_date());
         return mqtt::Outgoing{

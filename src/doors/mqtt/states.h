@@ -64,6 +64,7 @@ private:
         Ticket ticket = 0;  ///< while the backlog holds it
         bool due = false;
         bool in_flight = false;
+        bool was_sent = false;
         bool renewed = false;  ///< on this connection
 
         Timer timer;

@@ -122,10 +122,11 @@ void Editor::apply(const std::shared_ptr<Save>& save) {
     try {
         save->before = host_.config();
         host_.apply(*save->config);
+    } catch (const ListenerFailure& fault) {
+        save->response = rejection({{save->listener_paths[fault.listener], fault.what()}});
+        return finish(*save);
     } catch (const std::runtime_error& fault) {
-        const auto* failure = dynamic_cast<const ListenerFailure*>(&fault);
-        save->response =
-            rejection({{failure != nullptr ? save->listener_paths[failure->listener] : "", fault.what()}});
+        save->response = rejection({{"", fault.what()}});
         return finish(*save);
     }
     if (!save->staged) return finish(*save);
