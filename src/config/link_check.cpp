@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "base/format.h"
 #include "base/text.h"
@@ -60,6 +61,21 @@ void settle_accept(SectionReader& reader, Link& link) {
     link.idle_timeout = {};
     if (link.traits().transaction_ids)
         hold_to_one(reader, "pool_size", link.pool_size, "a device that dials in has one connection");
+}
+
+void settle_merging(SectionReader& reader, Link& link) {
+    if (!link.merge_reads && reader.has("merge_span"))
+        reader.warning("merge_span", "merge_span has no effect without merge_reads '1'");
+    if (!link.listen_only && reader.has("max_age") && is_serial(link.type))
+        reader.warning("max_age", "max_age has no effect without listen_only '1'");
+    if (!link.listen_only) link.max_age = Link{}.max_age;
+    const char* obstacle = !link.share_reads  ? "with share_reads '0' a read may change the device"
+                           : link.listen_only ? "with listen_only nothing is sent"
+                           : link.quirks.has(Quirk::wide_registers)
+                               ? "with quirk 'wide_registers' neighbours may differ in width"
+                               : nullptr;
+    if (obstacle != nullptr && std::exchange(link.merge_reads, false))
+        reader.warning("merge_reads", fmt::format("merge_reads has no effect: {}", obstacle));
 }
 
 /// Without an address, the other listens on all of both families.
@@ -124,11 +140,14 @@ bool check_neighbours(const Drafted<Link>& drafted, const Link& other, bool othe
 void settle_link_options(SectionReader& reader, Link& link) {
     settle_quirks(reader, link);
     settle_accept(reader, link);
+    settle_merging(reader, link);
     if (!on::streams(link.traits())) link.idle_timeout = {};
     if (!on::hosts(link.traits())) link.heartbeat.clear();
 }
 
 const char* differing_option(const Connection& one, const Connection& other) {
+    if (one.listen_only != other.listen_only) return "listen_only";
+    if (one.max_age != other.max_age) return "max_age";
     if (one.quirks != other.quirks) return "quirk";
     if (one.heartbeat != other.heartbeat) return "heartbeat";
     return one.idle_timeout != other.idle_timeout ? "idle_timeout" : nullptr;

@@ -45,6 +45,7 @@ struct Port {
     std::string device;
     Rs485 rs485 = Rs485::off;
     bool local_echo = false;
+    bool listen_only = false;  ///< of a link whose line has another master
     std::optional<Duration> byte_timeout;
     std::string fingerprint;
 
@@ -71,6 +72,7 @@ struct Connection : Port {
     std::uint32_t max_in_flight = 1;
     modbus::Quirks quirks;
     Duration idle_timeout{};   ///< zero for none
+    Duration max_age = 10s;    ///< of what a link that only listens has heard
     bool accept = false;       ///< the device connects, and `host` and `port` are where the link listens
     std::string registration;  ///< bytes, not text
     std::string heartbeat;     ///< bytes, not text
@@ -92,6 +94,8 @@ struct Link : Connection {
     std::optional<Duration> late_hold;
     std::uint32_t retries = 0;
     bool share_reads = true;
+    bool merge_reads = false;
+    std::uint16_t merge_span = 125;            ///< in registers, or in sixteens of bits
     std::optional<modbus::UnitId> fixed_unit;  ///< a serial_gateway's slave_id
     std::optional<rules::Action> policy;       ///< only a serial_gateway has one
     /// Equal for links that reach the same line, or the same host and port. They share one queue.

@@ -97,6 +97,16 @@ constexpr std::array exchange_options{
         "share_reads",
         "Whether identical queued reads go out as one; turn it off for registers that change when read")
         .advanced(),
+    LinkOption::flag<&Link::merge_reads>(
+        "merge_reads", "Whether adjacent reads go out as one, and a cached unit is read ahead")
+        .synonyms("merge coalesce read_ahead")
+        .see("merging.md")
+        .in_routing(),
+    LinkOption::number<&Link::merge_span>("merge_span", 2, 125,
+                                          "The most registers in a merged read; for bits, 16 times as many")
+        .advanced()
+        .synonyms("max_merge max_span")
+        .in_routing(),
     LinkOption::time<&Link::late_hold>(
         "late_hold", 0, "How long a unit is left alone after a timeout, in case its reply is only late")
         .only(on::devices)
@@ -130,6 +140,17 @@ constexpr std::array connection_options{
     LinkOption::time<&Link::idle_timeout>(
         "idle_timeout", 0, "Closes a connection that has been unused for this long; 0 for never")
         .only(on::streams)
+        .in_routing(),
+    LinkOption::flag<&Link::listen_only>(
+        "listen_only", "The line has another master. The gateway never sends, and answers from what it hears")
+        .protects(on::serial)
+        .synonyms("sniff passive monitor")
+        .see("listening.md")
+        .in_routing(),
+    LinkOption::time<&Link::max_age>("max_age", 1,
+                                     "With `listen_only`: for how long a value that was heard is given out")
+        .only(on::serial)
+        .advanced()
         .in_routing(),
     LinkOption::flag<&Link::accept>("accept",
                                     "The device dials in, and `host` and `port` are where to listen")

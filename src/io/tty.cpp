@@ -64,6 +64,8 @@ bool Tty::open(const modbus::LineSettings& line) {
         return false;
     }
     context_ = context;
+    // Linux raises RTS as it opens a port, and on some adapters that switches the transmitter on.
+    if (const int bits = TIOCM_RTS; listens_ && rs485_ == Rs485::off) ioctl(descriptor(), TIOCMBIC, &bits);
     if (!set_line(line)) return false;
     if (rs485_ == Rs485::kernel) {
         // Not by libmodbus, which sets no RTS polarity where the board has none.

@@ -14,7 +14,8 @@ namespace coilgate::io {
 /// The methods that can fail return false, and leave the cause in `error` and `reason`.
 class Tty : Pinned {
 public:
-    explicit Tty(const config::Port& port) : device_(port.device), rs485_(port.rs485) {}
+    explicit Tty(const config::Port& port)
+        : device_(port.device), rs485_(port.rs485), listens_(port.listen_only) {}
     ~Tty() { close(); }
 
     bool open(const modbus::LineSettings& line);
@@ -36,6 +37,7 @@ private:
     std::string device_;
     Descriptor lock_;
     config::Rs485 rs485_;
+    bool listens_;
     modbus::LineSettings line_;
     _modbus* context_ = nullptr;
 };

@@ -39,6 +39,12 @@ struct Limits {
 Limits strictest(const config::Config& config, modbus::UnitId unit, profile::Table table) {
     const bool bits = is_bits(table);
     Limits limits;
+    // Nobody knows which spans the line's master reads, and asking for each point by itself costs nothing.
+    const auto mapped = std::ranges::find(config.units, unit, &config::Unit::logical);
+    if (mapped != config.units.end() && std::ranges::any_of(config.links, [&](const config::Link& link) {
+            return link.listen_only && link.name == mapped->link;
+        }))
+        limits.batch = 1;
     for (const config::Device& device : config.devices) {
         if (device.unit != unit) continue;
         const profile::Profile& own = *device.profile;

@@ -30,7 +30,7 @@ std::vector<LineShare> line_shares(const config::Config& config, const std::vect
     for (const PlannedRead& read : reads) {
         const config::Unit& unit = unit_of(config, read);
         const config::Link& link = *std::ranges::find(config.links, unit.link, &config::Link::name);
-        if (!is_serial(link.type)) continue;
+        if (!is_serial(link.type) || link.listen_only) continue;
         auto line = std::ranges::find_if(
             lines, [&](const LineShare& l) { return l.link->identity == link.identity; });
         if (line == lines.end()) line = lines.insert(line, {&link});

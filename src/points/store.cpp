@@ -63,6 +63,7 @@ std::string_view name_of(FailsafeState state) {
 }
 
 Quality quality_of(const router::Result& result) {
+    if (result.unheard) return Quality::offline;
     return is_answer(result) || result.relay_error == router::RelayError::refused ? Quality::refused
                                                                                   : Quality::offline;
 }

@@ -120,9 +120,33 @@ private:
             put(R"(,"dial_in":{{"connected":{},"from":{}}})", from.has_value(),
                 from ? json_string(from->to_string()) : "null");
         }
+        const router::Ear* ear = each.channel != nullptr ? each.channel->ear() : nullptr;
+        const router::Hearing heard = ear != nullptr ? ear->hearing() : router::Hearing();
+        if (ear != nullptr) hearing(heard, each.channel->settings().max_age);
+        put(R"(,"load":{:.3f},"merging":{{"enabled":{},"reads_saved":{},"failed_merges":{},"mergeable_reads":{}}})",
+            each.load(status_.now), merges(each), each.reads_saved, each.failed_merges, each.mergeable_reads);
         put(R"(,"last_error":{},"connection_stats":{{"total_requests":{},"total_responses":{},"connection_drop_count":{}}},"slaves":[)",
-            json_string(each.last_error), each.requests, each.responses, each.drops);
+            json_string(ear != nullptr ? heard.error : each.last_error), each.requests, each.responses,
+            each.drops);
         for (const auto& [key, stats] : each.units) unit(key, *stats, state_of(each, key, *stats), is_peer);
+        put("]}}");
+    }
+
+    bool merges(const ConnectionStats& connection) const {
+        const router::Routes& routes = status_.router.routes();
+        return std::ranges::any_of(routes.names(connection.channel), [&](const std::string& name) {
+            return routes.link(name)->link->merge_reads;
+        });
+    }
+
+    void hearing(const router::Hearing& heard, Duration max_age) {
+        put(R"(,"heard":{{"requests":{},"replies":{},"doubtful_replies":{},"noise_bytes":{},"spans":[)",
+            heard.requests, heard.replies, heard.doubtful, heard.noise);
+        for (const router::Hearing::Span& each : heard.spans) {
+            item(R"({{"unit":{},"function":{},"address":{},"count":{},"age_ms":{},"fresh":{}}})",
+                 number(each.unit), each.span.function, each.span.first, each.span.count(),
+                 milliseconds(each.age), each.age <= max_age);
+        }
         put("]}}");
     }
 

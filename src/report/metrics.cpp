@@ -118,10 +118,16 @@ void add_units(Families& out, const router::Diagnostics& diagnostics) {
     for (const Row& row : rows) out.add(row.labels, int{row.healthy});
 }
 
-void add_connections(Families& out, const router::Diagnostics& diagnostics) {
+void add_connections(Families& out, const router::Diagnostics& diagnostics, TimePoint now) {
     out.start("connection_drops_total", "counter", "Requests that a broken connection cut off.");
     for (const auto& [name, connection] : diagnostics.connections())
         out.add(label("connection", name), connection->drops);
+    out.start("reads_saved_total", "counter", "Reads that a wider read has answered.");
+    for (const auto& [name, connection] : diagnostics.connections())
+        out.add(label("connection", name), connection->reads_saved);
+    out.start("connection_load", "gauge", "The share of the last 10 to 20 s with a request under way.");
+    for (const auto& [name, connection] : diagnostics.connections())
+        out.add(label("connection", name), connection->load(now));
     out.start("reply_seconds", "histogram", "From sending a request to its reply.");
     const auto& bounds = ConnectionStats::latency_bounds;
     for (const auto& [name, connection] : diagnostics.connections()) {
@@ -145,7 +151,7 @@ std::string metrics_text(const Status& status) {
     Families out;
     const router::Diagnostics& diagnostics = status.router.diagnostics();
     add_units(out, diagnostics);
-    add_connections(out, diagnostics);
+    add_connections(out, diagnostics, status.now);
     out.start("listener_running", "gauge", "1 while the listener's port or line is open.");
     for (const ListenerStatus& each : status.listeners)
         out.add(label("listener", each.settings->name), int{each.running});

@@ -20,6 +20,14 @@ struct Origin;
 /// The five bytes of a read request, as one number.
 using ReadKey = std::uint64_t;
 
+inline ReadKey key_of(modbus::ReadSpan span) {
+    return ReadKey{span.function} << 32 | ReadKey{span.first} << 16 | span.count();
+}
+inline modbus::ReadSpan span_of(ReadKey key) {
+    const auto first = static_cast<std::uint32_t>(key >> 16 & 0xFFFF);
+    return {static_cast<std::uint8_t>(key >> 32), first, first + static_cast<std::uint32_t>(key & 0xFFFF)};
+}
+
 /// The queued reads that may share an exchange, by device, request, and the writes queued before them.
 using SharedReads = std::multimap<std::tuple<const Device*, ReadKey, std::uint64_t>, Attempt*>;
 
@@ -56,13 +64,16 @@ public:
     const std::shared_ptr<const void> routes;
     const Share share;
 
+    /// Only while its device's Habits wait for its answer: when it was asked for the time before, by their
+    /// clock.
+    std::optional<Duration> asked_before;
+
     State state() const { return state_; }
     bool is_under_way() const { return state_ == State::queued || state_ == State::sent; }
     Delivery delivery() const { return delivery_; }
     bool writes() const { return request.writes(); }
-    ReadKey read_key() const {
-        return ReadKey{pdu.function()} << 32 | ReadKey{pdu.word(1)} << 16 | pdu.word(3);
-    }
+    ReadKey read_key() const { return key_of(span()); }
+    modbus::ReadSpan span() const { return modbus::ReadSpan::of(pdu); }
     /// Once it has been queued.
     Device& device() const { return *device_; }
     TimePoint sent_at() const { return sent_at_; }
@@ -88,6 +99,8 @@ public:
     Attempt* land(const Result& result);
     /// Uses up one of the link's `retries`.
     void retry();
+    /// The merged read that it was a part of has failed, which uses up nothing.
+    void go_singly() { state_ = State::queued; }
     /// The one further try after an idle connection was found closed.
     void reconnect();
     void end() { state_ = State::ended; }

@@ -21,6 +21,15 @@ public:
     /// The reply, if it is of this version and was stored after `since`; else null.
     const modbus::Pdu* find(Key key, std::uint64_t version, TimePoint since) const;
 
+    struct Wider {
+        modbus::ReadSpan span;
+        const modbus::Pdu* reply = nullptr;
+    };
+    /// The same among all reads that have the span within them: the latest, so that no value goes back in
+    /// time.
+    Wider find_wider(std::uint64_t device, modbus::ReadSpan span, std::uint64_t version,
+                     TimePoint since) const;
+
 private:
     struct Entry {
         Key key;

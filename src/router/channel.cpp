@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/text.h"
 #include "modbus/request.h"
 #include "router/job.h"
 #include "router/writes_ahead.h"
@@ -45,6 +46,14 @@ void Channel::open() {
     reported_quirks_ = {};
     if (!settings_.enabled && settings_.host.empty()) return;
     link_ = context_.network.open(settings_, *this);
+    if (const Ear* own = ear()) {
+        checks_.clear();
+        for (auto& [key, device] : devices_) {
+            device.health.recover();
+            device.in_check = false;
+        }
+        turn_away([&](const Attempt& attempt) { return overheard(*own, attempt); });
+    }
     if (!queue_.empty() || !checks_.empty()) link_->wake();
 }
 
@@ -54,12 +63,17 @@ void Channel::drop_link(const Result& result) {
 }
 
 void Channel::configure(const config::Link& settings) {
-    const bool same = static_cast<const config::Connection&>(settings) == settings_;
+    const bool same =
+        static_cast<const config::Connection&>(settings) == settings_ &&
+        (!settings.listen_only || (settings.line == settings_.line && settings.timeout == settings_.timeout &&
+                                   settings.late_hold == settings_.late_hold));
     if (!same) drop_link({Failure::lost, "the link's options were changed"});
     // The cache must not serve replies that the link would no longer take.
-    if (settings.quirks != settings_.quirks) {
+    if (settings.quirks != settings_.quirks || settings.listen_only != settings_.listen_only) {
         for (auto& [key, device] : devices_) device.id = context_.cache.new_device_id();
     }
+    // The rules may no longer let anybody ask for what they did.
+    for (auto& [key, device] : devices_) device.habits.forget();
     settings_ = settings;
     if (!same) open();
 }
@@ -115,13 +129,37 @@ void Channel::write_ends(modbus::UnitId unit) {
     ++unit_writes_[unit].ended;
 }
 
-const modbus::Pdu* Channel::cached(const Attempt& attempt, const Device& device) const {
-    if (attempt.writes() || attempt.route.cache_for == Duration::zero()) return nullptr;
-    if (shuns_cache(attempt.request.purpose)) return nullptr;
+std::optional<Result> Channel::cached(const Attempt& attempt, const Device& device) {
+    if (attempt.writes() || attempt.route.cache_for == Duration::zero()) return std::nullopt;
+    if (shuns_cache(attempt.request.purpose)) return std::nullopt;
     const Writes writes = writes_to(attempt.unit);
-    if (writes.open > 0) return nullptr;
-    return context_.cache.find({device.id, attempt.read_key()}, writes.ended,
-                               last_used_ - attempt.route.cache_for);
+    if (writes.open > 0) return std::nullopt;
+    const TimePoint since = last_used_ - attempt.route.cache_for;
+    if (!attempt.route.link->merge_reads) {
+        const modbus::Pdu* reply = context_.cache.find({device.id, attempt.read_key()}, writes.ended, since);
+        return reply != nullptr ? std::optional(Result{.pdu = *reply, .cached = true}) : std::nullopt;
+    }
+    const auto [span, reply] = context_.cache.find_wider(device.id, attempt.span(), writes.ended, since);
+    if (reply == nullptr) return std::nullopt;
+    if (span != attempt.span()) ++stats_->reads_saved;
+    return Result{.pdu = part_of(*reply, span, attempt.span()), .cached = true};
+}
+
+// Past the cache, which would add to a value's age, and past health, since a miss costs nothing.
+Result Channel::overheard(const Ear& ear, const Attempt& attempt) const {
+    if (attempt.writes())
+        return {Failure::refused, fmt::format("link {} only listens", quote(attempt.route.link->name))};
+    if (attempt.line != settings_.line)
+        return {Failure::no_route, "the link only listens, and at other line settings than the unit's"};
+    Result result = ear.recall(attempt.unit, attempt.span());
+    // A point that the line's master does not read must not take its device offline, so that counts as an
+    // answer.
+    if (result.failure == Failure::timeout && is_poll(attempt.request.purpose) && ear.hears(attempt.unit)) {
+        result.failure = Failure::none;
+        result.pdu = modbus::Pdu::exception_reply(attempt.pdu.function(), modbus::Exception::device_busy);
+        result.unheard = true;
+    }
+    return result;
 }
 
 void Channel::submit(Attempt& attempt) {
@@ -133,8 +171,16 @@ void Channel::submit(Attempt& attempt) {
     if (attempt.broadcast && !modbus::may_broadcast(attempt.pdu.function())) {
         return dispatcher.returned(attempt, {Failure::invalid, "unit 0 is a broadcast, which cannot read"});
     }
-    if (const modbus::Pdu* reply = cached(attempt, device))
-        return dispatcher.returned(attempt, {.pdu = *reply, .cached = true});
+    if (const Ear* own = settings_.listen_only ? ear() : nullptr)
+        return dispatcher.returned(attempt, overheard(*own, attempt));
+    // Polls are planned already, within their profile's limits.
+    const bool is_habit = attempt.route.link->merge_reads && attempt.route.cache_for > Duration::zero() &&
+                          attempt.request.purpose == Purpose::request && !attempt.writes();
+    const Duration asked_before = is_habit
+                                      ? device.habits.asked(attempt.span(), writes_to(attempt.unit).queued,
+                                                            attempt.route.cache_for, last_used_)
+                                      : Duration();
+    if (const auto result = cached(attempt, device)) return dispatcher.returned(attempt, *result);
     if (!queue_.has_room(attempt))
         return dispatcher.returned(attempt, {Failure::queue_full, "the link's queue is full"});
     if (!lets_through(attempt, device)) return dispatcher.returned(attempt, device.health.verdict());
@@ -144,6 +190,10 @@ void Channel::submit(Attempt& attempt) {
     if (attempt.writes()) {
         ++unit_writes_[attempt.unit].queued;
         ++all_writes_.queued;
+    }
+    if (is_habit) {
+        attempt.asked_before = asked_before;
+        device.habits.wait_begins();
     }
     attempt.queue_for(device);
     queue_.add(attempt, writes_to(attempt.unit).queued);
@@ -155,6 +205,8 @@ void Channel::leave(Attempt& attempt) {
     if (attempt.state() == Attempt::State::queued || attempt.writes()) queue_.remove(attempt);
     attempt.end();
     --attempt.device().attempts;
+    if (std::exchange(attempt.asked_before, std::nullopt))
+        attempt.device().habits.wait_ends(context_.clock.now());
 }
 
 void Channel::withdraw(Attempt& attempt) {
@@ -185,7 +237,7 @@ Exchange* Channel::peek() {
 
 Attempt* Channel::next_in_turn(TimePoint now) {
     Attempt* next = queue_.next(now);
-    for (Check& check : checks_) {
+    for (OwnRead& check : checks_) {
         if (check.attempt.state() != Attempt::State::queued || now < check.attempt.device().held_until)
             continue;
         // What has just failed over to another unit on this link has little time left.
@@ -200,9 +252,16 @@ bool Channel::is_next(const Attempt& attempt) const {
            queue_.next(context_.clock.now()) == &attempt;
 }
 
-void Channel::take(Exchange& exchange) {
-    auto& leader = static_cast<Attempt&>(exchange);
+Exchange& Channel::take(Exchange& exchange) {
+    auto& next = static_cast<Attempt&>(exchange);
     const TimePoint now = context_.clock.now();
+    Attempt* merged = nullptr;
+    if (next.job != nullptr && queue_.may_share(next)) {
+        if (next.route.link->merge_reads) merged = merge(next, now);
+        if (!next.route.link->merge_reads && !settings_.traits().transaction_ids)
+            count_if_mergeable(next, now);
+    }
+    Attempt& leader = merged != nullptr ? *merged : next;
     if (leader.job != nullptr) queue_.take(leader, now);
     ++leader.device().flights;
     leader.wait = {};
@@ -210,9 +269,10 @@ void Channel::take(Exchange& exchange) {
     for (Attempt* each = &leader; each != nullptr; each = each->rider()) {
         each->send(now, version);
         leader.uncached = leader.uncached || shuns_cache(each->request.purpose);
-        leader.wait = std::max(leader.wait, each->patience(now));
+        if (each != merged) leader.wait = std::max(leader.wait, each->patience(now));
     }
     flights_.push_back(&leader);
+    return leader;
 }
 
 void Channel::postpone(Exchange& exchange, TimePoint until) {
@@ -259,11 +319,16 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
         stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at(), now);
     if (result.quirk) report_quirk(result, now);
     if (leader.job == nullptr) {
+        if (leader.rider() != nullptr) return finish_merged(leader, result, now);
         judge(leader, result, now);
         return end_check(leader);
     }
 
     const bool good_read = !leader.writes() && result.succeeded();
+    const bool merges = leader.route.link->merge_reads && !leader.writes();
+    // A device that is dead fails everything, which says nothing of a span.
+    if (merges && (good_read || !result.device_failed() || !device.health.is_failing()))
+        device.habits.answered(leader.span(), good_read);
     bool keep = false;
     Attempt* ended = nullptr;  // chained as riders, which takes no memory
     Attempt* last = nullptr;
@@ -293,6 +358,7 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     if (!cut_short) device.needs_whole_wait = false;
     if (ended != nullptr && !leader.broadcast && !cut_short) judge(*ended, result, now);
     while (ended != nullptr) context_.dispatcher.returned(*std::exchange(ended, ended->rider()), result);
+    if (merges && good_read && keep) serve_from_cache(device);
 }
 
 }  // namespace coilgate::router

@@ -73,6 +73,8 @@ public:
     std::span<const IpAddress> addresses_ever() const { return context_.hosts.ever_had(settings_.host); }
     /// Where its device has dialled in from, while that is connected.
     const std::optional<IpAddress>& caller() const { return caller_; }
+    /// Null unless its link only listens.
+    const Ear* ear() const { return link_ ? link_->ear() : nullptr; }
     bool has_host_name() const { return has_host_name_; }
     bool has_writes() const { return all_writes_.open > 0; }
     ConnectionStats& stats() const { return *stats_; }
@@ -88,7 +90,7 @@ public:
     TimePoint last_used() const { return last_used_; }
 
     Exchange* peek() override;
-    void take(Exchange& exchange) override;
+    Exchange& take(Exchange& exchange) override;
     void finish(Exchange& exchange, const Result& result, Aftermath aftermath) override;
     void postpone(Exchange& exchange, TimePoint until) override;
     void resume() override;
@@ -106,9 +108,9 @@ private:
     };
 
     /// The channel's own request, to tell a dead device from one that ignores some request, or to find that
-    /// it is back.
-    struct Check {
-        Check(Request request, const Attempt& cause, Duration wait);
+    /// it is back. Or a merged read, whose parts ride with it.
+    struct OwnRead {
+        OwnRead(Request request, const Attempt& cause, Duration wait);
 
         Request request;
         Attempt attempt;
@@ -121,7 +123,8 @@ private:
     void drop_link(const Result& result);
     Device& device_for(const Route& route);
     Writes writes_to(modbus::UnitId unit) const;
-    const modbus::Pdu* cached(const Attempt& attempt, const Device& device) const;
+    std::optional<Result> cached(const Attempt& attempt, const Device& device);
+    Result overheard(const Ear& ear, const Attempt& attempt) const;
     void end_holds();
     bool tries_again(Attempt& attempt, const Result& result, Ending ending, TimePoint now);
     void judge(const Attempt& attempt, const Result& result, TimePoint now);
@@ -132,6 +135,13 @@ private:
     void report(const Device& device, bool was_offline, const Result& result, TimePoint now);
     void report_quirk(const Result& result, TimePoint now);
     void leave(Attempt& attempt);
+
+    /// Takes the read out of the queue, with those that it can be merged with. Null if there are none, and it
+    /// stays.
+    Attempt* merge(Attempt& leader, TimePoint now);
+    void finish_merged(Attempt& merged, const Result& result, TimePoint now);
+    void serve_from_cache(const Device& device);
+    void count_if_mergeable(const Attempt& read, TimePoint now);
 
     using Verdict = std::function<std::optional<Result>(Attempt&)>;
     /// Returns each queued attempt for which `verdict` gives a result.
@@ -157,7 +167,8 @@ private:
     std::map<std::pair<modbus::UnitId, modbus::LineSettings>, Device> devices_;
     std::map<modbus::UnitId, Writes> unit_writes_;
     Writes all_writes_;
-    std::list<Check> checks_;
+    std::list<OwnRead> checks_;
+    std::list<OwnRead> merges_;
     Timer hold_timer_;
     std::unique_ptr<Link> link_;
 };

@@ -67,7 +67,7 @@ void Channel::judge(const Attempt& attempt, const Result& result, TimePoint now)
     if (link_) link_->wake();
 }
 
-Channel::Check::Check(Request request, const Attempt& cause, Duration wait)
+Channel::OwnRead::OwnRead(Request request, const Attempt& cause, Duration wait)
     : request(std::move(request)),
       attempt(this->request, nullptr,
               // Without its channel, which would otherwise keep itself alive.
@@ -93,7 +93,7 @@ void Channel::start_check(Device& device, const Attempt& cause, const modbus::Pd
 
 void Channel::end_check(const Attempt& check) {
     check.device().in_check = false;
-    checks_.remove_if([&](const Check& each) { return &each.attempt == &check; });
+    checks_.remove_if([&](const OwnRead& each) { return &each.attempt == &check; });
     if (link_) link_->wake();
 }
 
@@ -115,7 +115,7 @@ void Channel::unreachable(int error, const std::string& reason) {
     const TimePoint now = context_.clock.now();
     const Result result{Failure::unreachable, reason, error};
     stats_->last_error = reason;
-    checks_.remove_if([](const Check& check) {
+    checks_.remove_if([](const OwnRead& check) {
         const bool unsent = check.attempt.state() == Attempt::State::queued;
         if (unsent) check.attempt.device().in_check = false;
         return unsent;

@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "router/attempt.h"
+#include "router/habits.h"
 #include "router/health.h"
+#include "router/merge_limits.h"
 
 namespace coilgate::router {
 
@@ -28,6 +30,9 @@ struct Device {
         false;  ///< a far gateway's rules do, so only a master's request can show that it is back
     std::uint8_t probes = 0;  ///< checks in place of writes, which take turns in what they ask
     std::vector<const Origin*> reservations;  ///< the first is in force
+    // Only with `merge_reads`:
+    Habits habits;
+    MergeLimits merge_limits;
 
     /// A wait that is cut short for a stand-in lasts at least this long.
     Duration least_wait() const {

@@ -14,6 +14,7 @@
 #include "base/freshness.h"
 #include "base/ip.h"
 #include "config/model.h"
+#include "modbus/read_span.h"
 #include "router/request.h"
 
 namespace coilgate::router {
@@ -43,8 +44,9 @@ class Feed {
 public:
     /// The request whose turn it is, or null. Valid until the link next returns to the event loop.
     virtual Exchange* peek() = 0;
-    /// Takes what peek() has just returned. It counts as sent from here on, and must be finished.
-    virtual void take(Exchange& exchange) = 0;
+    /// Takes what peek() has just returned, and gives what to send: that, or a wider read of the same unit.
+    /// It counts as sent from here on, and must be finished.
+    [[nodiscard]] virtual Exchange& take(Exchange& exchange) = 0;
     virtual void finish(Exchange& exchange, const Result& result, Aftermath aftermath = {}) = 0;
     /// In place of take(): a late reply would pass for that of this request, so peek() leaves out its device
     /// until then.
@@ -66,9 +68,40 @@ protected:
     ~Feed() = default;
 };
 
+/// What a link that only listens has heard.
+struct Hearing {
+    struct Span {
+        modbus::UnitId unit{};
+        modbus::ReadSpan span;
+        Duration age{};
+    };
+
+    std::string error;  ///< why the port cannot be opened
+    std::vector<Span> spans;
+    std::uint64_t requests = 0;
+    std::uint64_t replies = 0;
+    std::uint64_t doubtful = 0;  ///< replies that were not taken
+    std::uint64_t noise = 0;     ///< bytes
+};
+
+/// A link on a line that has another master. It takes nothing from its feed.
+class Ear {
+public:
+    /// The answer to a read, from what was heard.
+    virtual Result recall(modbus::UnitId unit, modbus::ReadSpan span) const = 0;
+    /// Whether any value of the unit is still good.
+    virtual bool hears(modbus::UnitId unit) const = 0;
+    virtual Hearing hearing() const = 0;
+
+protected:
+    ~Ear() = default;
+};
+
 class Link {
 public:
     virtual ~Link() = default;
+    /// Null unless it only listens.
+    virtual const Ear* ear() const { return nullptr; }
     /// There may be something to take. The link looks later, never within this call.
     virtual void wake() = 0;
     /// Whether it is waiting for a connection, and has none.

@@ -116,6 +116,23 @@ void Queue::take(Attempt& attempt, TimePoint now) {
     }
 }
 
+std::vector<Attempt*> Queue::neighbours(const Attempt& read, std::uint32_t reach, TimePoint now) const {
+    std::vector<Attempt*> found;
+    if (!read.seat_.offer) return found;
+    const auto& [device, key, epoch] = (*read.seat_.offer)->first;
+    const modbus::ReadSpan span = read.span();
+    const std::uint32_t earliest = span.first - std::min(span.first, reach);
+    for (auto offer = offers_.lower_bound({device, key_of({span.function, earliest, earliest}), 0});
+         offer != offers_.end() && std::get<0>(offer->first) == device; ++offer) {
+        Attempt& other = *offer->second;
+        if (other.pdu.function() != span.function || other.span().first > span.first + reach) break;
+        if (&other != &read && std::get<2>(offer->first) == epoch && now < other.deadline &&
+            !behind_own_write(other))
+            found.push_back(&other);
+    }
+    return found;
+}
+
 std::vector<Attempt*> Queue::waiting() const {
     std::vector<Attempt*> attempts;
     for (const Lane& lane : lanes_) {

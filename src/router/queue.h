@@ -31,6 +31,11 @@ public:
     /// place until it is removed.
     void take(Attempt& attempt, TimePoint now);
 
+    /// The queued reads that could share an exchange with that one, but for their addresses, and start within
+    /// `reach` of it. In their order.
+    std::vector<Attempt*> neighbours(const Attempt& read, std::uint32_t reach, TimePoint now) const;
+    bool may_share(const Attempt& read) const { return read.seat_.offer.has_value(); }
+
     /// Whether a queued read waits for an earlier write of its origin.
     bool behind_own_write(const Attempt& attempt) const;
 

@@ -35,7 +35,7 @@ modbus::Pdu Result::reply_to(std::uint8_t function) const {
 }
 
 std::string Result::to_string() const {
-    if (failure != Failure::none) return detail;
+    if (failure != Failure::none || unheard) return detail;
     if (const auto code = pdu.exception())
         return fmt::format("the device answered with exception {}", static_cast<unsigned>(*code));
     return broadcast ? "broadcast" : "done";

@@ -96,7 +96,9 @@ struct Result {
     modbus::Pdu pdu;         ///< the reply, which may be an exception; also set for a malformed request
     bool broadcast = false;  ///< nobody replied: `pdu` is the reply that a device would have given
     bool cached = false;
-    bool offline = false;                   ///< it was turned away, and the failure is the unit's last
+    bool offline = false;  ///< it was turned away, and the failure is the unit's last
+    bool unheard =
+        false;  ///< for a poll on a link that only listens: the unit is there, but this was not heard
     bool unsent = false;                    ///< no device has been sent the request
     std::optional<RelayError> relay_error;  ///< if the far gateway itself has said so
     modbus::UnitId served_by{};             ///< the logical ID that has answered, or that it last went to

@@ -4,6 +4,7 @@
 
 #include "io/serial_port.h"
 #include "links/hints.h"
+#include "links/listening/listening_link.h"
 #include "links/network.h"
 #include "links/reply_file.h"
 #include "modbus/request.h"
@@ -104,7 +105,7 @@ void BusLink::send_next() {
         state_ = State::switching;
         return pipe_->set_line(line_);
     }
-    send(*exchange);
+    send(feed_.take(*exchange));
 }
 
 void BusLink::rest(TimePoint now) {
@@ -114,7 +115,6 @@ void BusLink::rest(TimePoint now) {
 }
 
 void BusLink::send(router::Exchange& exchange) {
-    feed_.take(exchange);
     exchange_ = &exchange;
     std::erase_if(overheard_, [&](const auto& each) { return debtor(each.first) == debtor(exchange.unit); });
     const Bytes frame = scanner_
@@ -262,6 +262,8 @@ void BusLink::closed(int error, const std::string& reason) {
 
 std::unique_ptr<router::Link> open_bus(const Surroundings& around, const config::Link& link,
                                        router::Feed& feed) {
+    if (link.listen_only)
+        return std::make_unique<ListeningLink>(around.loop, link, io::serial_opener(around.loop, link));
     return std::make_unique<BusLink>(
         around.loop, link,
         is_serial(link.type) ? io::serial_opener(around.loop, link) : host_opener(around, link, feed), feed,

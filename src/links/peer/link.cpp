@@ -89,8 +89,7 @@ void Link::pump() {
             give_up_timer_.start(settings_.connect_timeout);
             break;
         }
-        feed_.take(*exchange);
-        send(*exchange, now);
+        send(feed_.take(*exchange), now);
     }
     if (tunnel_) tunnel_->flush();
 }

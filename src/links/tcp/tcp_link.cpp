@@ -73,8 +73,7 @@ void TcpLink::pump() {
             pump_timer_.start(1ms);
             break;
         }
-        feed_.take(*exchange);
-        connection->add(*exchange, now);
+        connection->add(feed_.take(*exchange), now);
     }
     for (Connection& connection : connections_) connection.flush(now);
 }

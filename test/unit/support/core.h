@@ -41,8 +41,7 @@ public:
     /// Null if nothing may be sent.
     router::Exchange* take() {
         router::Exchange* exchange = feed.peek();
-        if (exchange != nullptr) feed.take(*exchange);
-        return exchange;
+        return exchange != nullptr ? &feed.take(*exchange) : nullptr;
     }
 
     /// Ends the next exchange like that, and returns its request; an empty one if there was none.
