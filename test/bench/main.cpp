@@ -13,6 +13,7 @@ constexpr std::array load_flags{
     Flag{"in-flight", 0, "N", "requests in flight; on TCP each has its own master (1)"},
     Flag{"units", 0, "SET", "the units that each master reads in turn (1)"},
     Flag{"identical", 0, "", "always read the same block"},
+    Flag{"adjacent", 0, "N", "each master always reads its own N registers, next to the others'"},
     Flag{"warm-up", 0, "MS", "how long to run before measuring (0)"},
     Flag{"duration", 0, "MS", "how long to measure (1000)"},
     Flag{"requests", 0, "N", "stop early after this many good replies"},
@@ -28,7 +29,8 @@ constexpr auto mqtt_load_flags =
 constexpr auto tcp_device_flags =
     tools::join(dead_flag, std::array{Flag{"ports", 0, "N", "how many ports to deal the units out to (1)"}});
 constexpr auto serial_device_flags =
-    tools::join(dead_flag, std::array{Flag{"baudrate", 0, "RATE", "of the 8N1 wire to imitate (9600)"}});
+    tools::join(dead_flag, std::array{Flag{"baudrate", 0, "RATE", "of the 8N1 wire to imitate (9600)"},
+                                      Flag{"any-count", 0, "", "answer reads of any length"}});
 
 constexpr std::array commands{
     Command{.name = "tcp-load", .flags = tcp_load_flags, .run = tcp_load},

@@ -132,7 +132,7 @@ private:
         slot.read = plan_.next(static_cast<std::size_t>(slot.cookie % slots_.size()));
         slot.sent = tools::now();
         session_.publish(fmt::format("{} {} {} 5 {} 3 {} {}", format_, slot.cookie, target_,
-                                     number(slot.read.unit), slot.read.address + 1, Read::count));
+                                     number(slot.read.unit), slot.read.address + 1, slot.read.count));
     }
 
     void accept(std::string_view reply) {

@@ -19,7 +19,6 @@ namespace coilgate::bench {
 namespace {
 
 constexpr std::size_t request_size = modbus::rtu_overhead + 5;
-constexpr std::size_t reply_size = modbus::rtu_overhead + 2 + 2 * Read::count;
 
 /// A sleep overruns by the time that an idle core takes to wake, so the last stretch is spent spinning.
 void hold_until(TimePoint due) {
@@ -33,6 +32,7 @@ public:
     explicit SerialDevice(const Arguments& arguments)
         : line_{.baudrate = modbus::parse_baudrate(arguments.value("baudrate").value_or("9600"))},
           dead_unit_(arguments.number("dead-unit", 1, 255, 0)),
+          any_count_(arguments.has("any-count")),
           wire_(posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK)) {
         const char* const path = unlockpt(wire_.get()) == 0 ? ptsname(wire_.get()) : nullptr;
         if (path == nullptr) tools::fail("cannot open", "a pseudo-terminal");
@@ -76,12 +76,13 @@ private:
         if (!frame) throw std::runtime_error(fmt::format("the device got no frame: {}", to_hex(input_, " ")));
         input_.clear();
         quiet_since_ = request_start_ + line_.transmit_time(request_size);
-        if (number(frame->unit) != dead_unit_) answer(Read::from_request(frame->unit, frame->pdu.bytes()));
+        if (number(frame->unit) != dead_unit_)
+            answer(Read::from_request(frame->unit, frame->pdu.bytes(), any_count_));
     }
 
     void answer(const Read& read) {
         const modbus::Buffer reply = encode(modbus::Framing::rtu, read.unit, read.reply());
-        const TimePoint due = quiet_since_ + line_.silence() + line_.transmit_time(reply_size);
+        const TimePoint due = quiet_since_ + line_.silence() + line_.transmit_time(reply.size());
         hold_until(due);
         const bool collision = tools::wait_for(wire_.get(), POLLIN, TimePoint());
         if (collision) shortest_silence_ = {};
@@ -101,6 +102,7 @@ private:
 
     modbus::LineSettings line_;
     std::uint32_t dead_unit_;
+    bool any_count_;
     Descriptor wire_;
     Descriptor far_end_;  ///< held open, or `wire_` would hang up whenever the gateway closes its end
     modbus::Buffer input_;

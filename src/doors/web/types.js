@@ -29,7 +29,10 @@
  *   latency: {avg_ms: number, max_ms: number, min_ms: number, recent_ms: number[]},
  *   requests_per_second: number, exception_codes: Record<string, number>, recent_frames: Frame[]}} Unit
  * @typedef {{name: string, transport: string, links: string[], last_error: string, slaves: Unit[],
- *   dial_in?: {connected: boolean, from: string | null},
+ *   dial_in?: {connected: boolean, from: string | null}, load: number,
+ *   merging: {enabled: boolean} & Record<'reads_saved' | 'failed_merges' | 'mergeable_reads', number>,
+ *   heard?: Record<'requests' | 'replies' | 'doubtful_replies' | 'noise_bytes', number>
+ *     & {spans: (Record<'unit' | 'function' | 'address' | 'count' | 'age_ms', number> & {fresh: boolean})[]},
  *   connection_stats: Record<'total_requests' | 'total_responses' | 'connection_drop_count', number>}} Line
  * @typedef {{name: string, type: string, running: boolean, listener: string, clients: number, ignored?: number,
  *   error: string}} Master

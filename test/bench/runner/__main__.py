@@ -4,12 +4,12 @@ import signal
 import sys
 import time
 
-from . import comparisons, footprint, growth, points, report, resilience, settings
+from . import comparisons, footprint, growth, merging, points, report, resilience, settings
 from .process import Failure
 from .report import Verdict
 
-WORKLOADS = [*comparisons.WORKLOADS, *footprint.WORKLOADS, *growth.WORKLOADS, *points.WORKLOADS,
-             *resilience.WORKLOADS]
+WORKLOADS = [*comparisons.WORKLOADS, *merging.WORKLOADS, *footprint.WORKLOADS, *growth.WORKLOADS,
+             *points.WORKLOADS, *resilience.WORKLOADS]
 
 
 def allow_descriptors(count: int) -> None:

@@ -45,8 +45,10 @@ class WireFigures:
 
 
 class SerialDevice:
-    def __init__(self, stage: Stage, wire: Wire, dead_unit: int | None = None) -> None:
-        self._process = stage.tool("serial-device", baudrate=wire.baudrate, dead_unit=dead_unit)
+    def __init__(self, stage: Stage, wire: Wire, dead_unit: int | None = None,
+                 any_count: bool = False) -> None:
+        self._process = stage.tool("serial-device", baudrate=wire.baudrate, dead_unit=dead_unit,
+                                   any_count=any_count)
         self.wire = wire
         self.path = self._process.read_line()
 

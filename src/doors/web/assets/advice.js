@@ -2,6 +2,7 @@
 
 /** @type {[RegExp, string][]} */
 const ADVICE = [
+  [/only listens/, 'The gateway has only what the other master reads. Diagnostics lists what it has heard.'],
   [/quirk/, 'The device breaks the standard in a known way. Edit its link, and add that quirk.'],
   [/two different replies/, 'The device answers later than the link waits. Raise its timeout.'],
   [/not Modbus TCP/, 'Check the port, and whether the link should be of type RTU over TCP.'],

@@ -4,6 +4,7 @@ import { count, isSerial, percent, plural, shorten, TRANSPORTS } from './format.
 import {
   brokerHealth, bufferHealth, callerOf, failsafeHealth, lineHealth, lineName, listenerHealth, peerHealth,
 } from './health.js';
+import { heardView, lineFigures, mergingNote } from './line-notes.js';
 import { state } from './store.js';
 import { summary } from './summary.js';
 import { unitCard } from './unit-card.js';
@@ -41,18 +42,15 @@ function brokerCards(mqtt) {
 function lineCard(line, now) {
   const health = lineHealth(line, line.slaves);
   const place = line.links.length ? shorten(line.name) : 'Named in MQTT requests';
-  const stats = line.connection_stats;
   return h(line.slaves.length > 1 ? 'section.card.line.shared' : 'section.card.line',
     { key: line.name, 'aria-label': lineName(line) },
     h('header', null,
       h('div', null, h('div.title', null, h('h3', null, lineName(line)), badge(health)),
         h('p.soft', null, `${place} · ${TRANSPORTS[line.transport]}${callerOf(line)}`)),
-      figures('figures', [
-        ['Sent', count(stats.total_requests)],
-        ['Replies', count(stats.total_responses)],
-        ['Cut off', count(stats.connection_drop_count)],
-      ])),
+      figures('figures', lineFigures(line))),
     cause(health),
+    mergingNote(line),
+    heardView(line),
     line.slaves.length
       ? h('div.units', null, line.slaves.map((unit) => unitCard(unit, line, now)))
       : empty('No unit is mapped here, and none has been asked for.'));
