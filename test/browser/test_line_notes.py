@@ -1,7 +1,9 @@
 """What a link's card says of merged reads and of listening."""
 from harness import pdus
-from harness.uci import unit
+from harness.framing import Rtu
+from harness.uci import section, unit
 from harness.waiting import wait_for
+from harness.wires import Pty
 
 
 def read_one_by_one(master):
@@ -27,3 +29,14 @@ def test_reads_saved_are_shown_in_place_of_the_advice(site, listener, scripted_d
     read_one_by_one(master)
     wait_for(lambda: "Reads saved 30" in " ".join(page.text(".line .figures").split()), "the count")
     assert not page.all(".merge-advice")
+
+
+def test_the_spans_that_are_heard_are_listed(site, own, tmp_path):
+    line = own(Pty(tmp_path))
+    page = site(section("link", "bus", device=line.path, listen_only=1), unit(1, "bus"))
+    page.go("Diagnostics")
+    page.expect(".heard", "It only listens")
+    exchange = Rtu.encode(7, pdus.read(12, count=2)) + Rtu.encode(7, pdus.registers(1, 2))
+    wait_for(lambda: line.sendall(exchange) or page.all(".heard td"), "a span")
+    page.expect(".heard", "holding 12–13")
+    assert page.text(".heard td").startswith("7\n")
