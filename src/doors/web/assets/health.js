@@ -60,6 +60,7 @@ export function lineHealth(line, units) {
   if (line.last_error) return { tone: 'bad', label: 'Down', cause: line.last_error };
   const healths = units.map((unit) => unitHealth(unit, line)).filter(({ tone }) => tone !== 'idle');
   const bad = healths.filter(({ tone }) => tone === 'bad');
+  if (!healths.length && line.heard?.spans.some(({ fresh }) => fresh)) return { tone: 'good', label: 'Listening' };
   if (!healths.length) return { tone: 'idle', label: 'No traffic' };
   if (bad.length === healths.length) return { tone: 'bad', label: 'No answer' };
   if (bad.length) return { tone: 'warn', label: `${plural(bad.length, 'unit')} failing` };
