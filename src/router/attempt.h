@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "base/pinned.h"
+#include "router/habits.h"
 #include "router/link.h"
 #include "router/route.h"
 
@@ -64,9 +65,8 @@ public:
     const std::shared_ptr<const void> routes;
     const Share share;
 
-    /// Only while its device's Habits wait for its answer: when it was asked for the time before, by their
-    /// clock.
-    std::optional<Duration> asked_before;
+    /// Only for a read that its device's Habits have noted.
+    std::optional<Habits::Asking> asked_before;
 
     State state() const { return state_; }
     bool is_under_way() const { return state_ == State::queued || state_ == State::sent; }
@@ -81,6 +81,7 @@ public:
     std::uint64_t version() const { return version_; }
     bool has_retries() const { return retries_ < route.link->retries; }
     bool has_reconnected() const { return reconnected_; }
+    bool goes_singly() const { return singly_; }
     /// The next read that shares its exchange, or null.
     Attempt* rider() const { return rider_; }
 
@@ -100,7 +101,10 @@ public:
     /// Uses up one of the link's `retries`.
     void retry();
     /// The merged read that it was a part of has failed, which uses up nothing.
-    void go_singly() { state_ = State::queued; }
+    void go_singly() {
+        state_ = State::queued;
+        singly_ = true;
+    }
     /// The one further try after an idle connection was found closed.
     void reconnect();
     void end() { state_ = State::ended; }
@@ -119,6 +123,7 @@ private:
     State state_ = State::made;
     Delivery delivery_ = Delivery::not_sent;
     bool reconnected_ = false;
+    bool singly_ = false;
     std::uint32_t retries_ = 0;
     Device* device_ = nullptr;
     TimePoint sent_at_;

@@ -34,7 +34,7 @@ Cache::Wider Cache::find_wider(std::uint64_t device, modbus::ReadSpan span, std:
         const Entry& entry = *slot->second;
         const modbus::ReadSpan whole = span_of(entry.key.second);
         if (entry.version != version || entry.stored <= since || !whole.covers(span)) continue;
-        found = {whole, &entry.reply};
+        found = {whole, &entry.reply, entry.stored};
         since = entry.stored;
     }
     return found;

@@ -24,6 +24,7 @@ public:
     struct Wider {
         modbus::ReadSpan span;
         const modbus::Pdu* reply = nullptr;
+        TimePoint stored;
     };
     /// The same among all reads that have the span within them: the latest, so that no value goes back in
     /// time.

@@ -72,8 +72,11 @@ void Channel::configure(const config::Link& settings) {
     if (settings.quirks != settings_.quirks || settings.listen_only != settings_.listen_only) {
         for (auto& [key, device] : devices_) device.id = context_.cache.new_device_id();
     }
-    // The rules may no longer let anybody ask for what they did.
-    for (auto& [key, device] : devices_) device.habits.forget();
+    // The rules may no longer let anybody ask for what they did, and `merge_span` may have been put right.
+    for (auto& [key, device] : devices_) {
+        device.habits = {};
+        device.merge_limits = {};
+    }
     settings_ = settings;
     if (!same) open();
 }
@@ -139,9 +142,12 @@ std::optional<Result> Channel::cached(const Attempt& attempt, const Device& devi
         const modbus::Pdu* reply = context_.cache.find({device.id, attempt.read_key()}, writes.ended, since);
         return reply != nullptr ? std::optional(Result{.pdu = *reply, .cached = true}) : std::nullopt;
     }
-    const auto [span, reply] = context_.cache.find_wider(device.id, attempt.span(), writes.ended, since);
+    const auto [span, reply, stored] =
+        context_.cache.find_wider(device.id, attempt.span(), writes.ended, since);
     if (reply == nullptr) return std::nullopt;
-    if (span != attempt.span()) ++stats_->reads_saved;
+    // Without merging, the cache would have answered a repeat too.
+    const bool repeats = attempt.asked_before && attempt.asked_before->answered >= stored;
+    if (span != attempt.span() && !repeats) ++stats_->reads_saved;
     return Result{.pdu = part_of(*reply, span, attempt.span()), .cached = true};
 }
 
@@ -176,10 +182,8 @@ void Channel::submit(Attempt& attempt) {
     // Polls are planned already, within their profile's limits.
     const bool is_habit = attempt.route.link->merge_reads && attempt.route.cache_for > Duration::zero() &&
                           attempt.request.purpose == Purpose::request && !attempt.writes();
-    const Duration asked_before = is_habit
-                                      ? device.habits.asked(attempt.span(), writes_to(attempt.unit).queued,
-                                                            attempt.route.cache_for, last_used_)
-                                      : Duration();
+    if (is_habit)
+        attempt.asked_before = device.habits.asked(attempt.span(), writes_to(attempt.unit).ended, last_used_);
     if (const auto result = cached(attempt, device)) return dispatcher.returned(attempt, *result);
     if (!queue_.has_room(attempt))
         return dispatcher.returned(attempt, {Failure::queue_full, "the link's queue is full"});
@@ -191,10 +195,6 @@ void Channel::submit(Attempt& attempt) {
         ++unit_writes_[attempt.unit].queued;
         ++all_writes_.queued;
     }
-    if (is_habit) {
-        attempt.asked_before = asked_before;
-        device.habits.wait_begins();
-    }
     attempt.queue_for(device);
     queue_.add(attempt, writes_to(attempt.unit).queued);
     if (attempt.writes()) check_before(attempt);
@@ -205,8 +205,7 @@ void Channel::leave(Attempt& attempt) {
     if (attempt.state() == Attempt::State::queued || attempt.writes()) queue_.remove(attempt);
     attempt.end();
     --attempt.device().attempts;
-    if (std::exchange(attempt.asked_before, std::nullopt))
-        attempt.device().habits.wait_ends(context_.clock.now());
+    if (attempt.asked_before) attempt.device().habits.wait_ends(attempt.span(), context_.clock.now());
 }
 
 void Channel::withdraw(Attempt& attempt) {
@@ -327,8 +326,9 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     const bool good_read = !leader.writes() && result.succeeded();
     const bool merges = leader.route.link->merge_reads && !leader.writes();
     // A device that is dead fails everything, which says nothing of a span.
-    if (merges && (good_read || !result.device_failed() || !device.health.is_failing()))
-        device.habits.answered(leader.span(), good_read);
+    if (merges && (!result.device_failed() || !device.health.is_failing()) &&
+        device.habits.answered(leader.span(), good_read, now))
+        device.merge_limits.part_failed(leader.span());
     bool keep = false;
     Attempt* ended = nullptr;  // chained as riders, which takes no memory
     Attempt* last = nullptr;
@@ -358,7 +358,7 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     if (!cut_short) device.needs_whole_wait = false;
     if (ended != nullptr && !leader.broadcast && !cut_short) judge(*ended, result, now);
     while (ended != nullptr) context_.dispatcher.returned(*std::exchange(ended, ended->rider()), result);
-    if (merges && good_read && keep) serve_from_cache(device);
+    if (merges && good_read && keep) serve_from_cache(device, leader.span());
 }
 
 }  // namespace coilgate::router

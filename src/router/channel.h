@@ -140,7 +140,7 @@ private:
     /// stays.
     Attempt* merge(Attempt& leader, TimePoint now);
     void finish_merged(Attempt& merged, const Result& result, TimePoint now);
-    void serve_from_cache(const Device& device);
+    void serve_from_cache(const Device& device, modbus::ReadSpan fetched);
     void count_if_mergeable(const Attempt& read, TimePoint now);
 
     using Verdict = std::function<std::optional<Result>(Attempt&)>;

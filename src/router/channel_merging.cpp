@@ -11,8 +11,8 @@ namespace {
 
 using modbus::ReadSpan;
 
-/// Takes in whichever of the sorted spans lie next to it, so that it never has an address which none of them
-/// has.
+/// Takes in whichever of the spans lie next to it, the first ones first, so that it never has an address
+/// which none of them has.
 template <typename Allowed>
 void grow(ReadSpan& whole, const std::vector<ReadSpan>& spans, const Allowed& is_allowed) {
     const auto take_in = [&](ReadSpan span) {
@@ -29,7 +29,8 @@ void grow(ReadSpan& whole, const std::vector<ReadSpan>& spans, const Allowed& is
 Attempt* Channel::merge(Attempt& leader, TimePoint now) {
     Device& device = leader.device();
     const ReadSpan own = leader.span();
-    if (device.health.is_failing() || device.habits.has_failed(own) || !device.merge_limits.allow(own, now))
+    if (leader.goes_singly() || device.health.is_failing() || device.habits.has_failed(own) ||
+        !device.merge_limits.allow(own, now))
         return nullptr;
     const std::uint32_t longest =
         leader.route.link->merge_span * (modbus::is_bit_function(own.function) ? 16U : 1U);
@@ -47,8 +48,7 @@ Attempt* Channel::merge(Attempt& leader, TimePoint now) {
     grow(whole, spans, is_allowed);
     // What is read ahead of a write would never be served.
     if (leader.asked_before && writes_to(leader.unit).open == 0) {
-        grow(whole, device.habits.followers(own.function, *leader.asked_before, leader.route.cache_for),
-             is_allowed);
+        grow(whole, device.habits.run(own, *leader.asked_before, leader.route.cache_for), is_allowed);
         grow(whole, spans, is_allowed);
     }
     std::erase_if(parts, [&](const Attempt* each) { return !whole.covers(each->span()); });
@@ -62,7 +62,6 @@ Attempt* Channel::merge(Attempt& leader, TimePoint now) {
     while (last->rider() != nullptr) last = last->rider();
     TimePoint deadline = leader.deadline;
     for (Attempt* part : parts) {
-        if (last->span() != part->span()) ++stats_->reads_saved;
         queue_.remove(*part);
         std::exchange(last, part)->take_along(*part);
         deadline = std::max(deadline, part->deadline);
@@ -91,6 +90,7 @@ void Channel::finish_merged(Attempt& merged, const Result& result, TimePoint now
         device.slowest_reply = std::max(device.slowest_reply, latency);
         device.needs_whole_wait = false;
         for (Attempt* part : parts) {
+            if (!ended.empty() && ended.back().first->span() != part->span()) ++stats_->reads_saved;
             ended.emplace_back(part, result).second.pdu = part_of(result.pdu, whole, part->span());
             leave(*part);
         }
@@ -113,8 +113,10 @@ void Channel::finish_merged(Attempt& merged, const Result& result, TimePoint now
         std::ranges::sort(parts, std::greater(), [](const Attempt* part) { return part->job->ticket; });
         for (Attempt* part : parts) {
             const Job& job = *part->job;
+            // Unless it must give way, it goes on beside its stand-in's attempt.
+            const TimePoint end = part->share.gives_way ? part->share.end : part->deadline;
             if (closed_ || job.answer() != Job::Answer::awaited || job.in_force(*part) == nullptr ||
-                now >= part->share.end) {
+                now >= end) {
                 ended.emplace_back(part, result.device_failed() || closed_ ? result : late);
                 leave(*part);
                 continue;
@@ -125,15 +127,17 @@ void Channel::finish_merged(Attempt& merged, const Result& result, TimePoint now
         if (link_) link_->wake();
     }
     for (const auto& [part, answer] : ended) context_.dispatcher.returned(*part, answer);
-    if (result.succeeded()) serve_from_cache(device);
+    if (result.succeeded()) serve_from_cache(device, whole);
 }
 
 /// For the reads that came while a wider one was on the wire.
-void Channel::serve_from_cache(const Device& device) {
+void Channel::serve_from_cache(const Device& device, ReadSpan fetched) {
     if (device.attempts == 0) return;
     last_used_ = context_.clock.now();
     turn_away([&](const Attempt& attempt) {
-        return &attempt.device() == &device ? cached(attempt, device) : std::nullopt;
+        const bool within =
+            &attempt.device() == &device && !attempt.writes() && fetched.covers(attempt.span());
+        return within ? cached(attempt, device) : std::nullopt;
     });
 }
 

@@ -7,30 +7,32 @@ namespace coilgate::router {
 
 using modbus::ReadSpan;
 
-Duration Habits::asked(ReadSpan span, std::uint64_t writes, Duration window, TimePoint now) {
-    if (waiting_ == 0) clock_ += now - std::exchange(wound_at_, now);
-    clock_ += Duration(1);  // so that no two share a time
-    // A write empties the cache, so what follows one is not worth fetching before it.
-    if (std::exchange(writes_, writes) != writes) clock_ += window;
-
+Habits::Entry* Habits::entry_for(ReadSpan span, TimePoint now) {
     auto place = std::ranges::lower_bound(entries_, span, {}, &Entry::span);
-    if (place != entries_.end() && place->span == span) return std::exchange(place->asked, clock_);
+    if (place != entries_.end() && place->span == span) return &*place;
     if (entries_.size() == most_spans) {
-        std::erase_if(entries_, [this](const Entry& each) { return each.asked < clock_ - stale_after; });
-        if (entries_.size() == most_spans) return never;
+        std::erase_if(entries_, [now](const Entry& each) { return each.last.asked < now - stale_after; });
+        if (entries_.size() == most_spans) return nullptr;
         place = std::ranges::lower_bound(entries_, span, {}, &Entry::span);
     }
-    entries_.insert(place, {span, false, clock_});
-    return never;
+    return &*entries_.insert(place, {span});
 }
 
-void Habits::wait_ends(TimePoint now) {
-    if (--waiting_ == 0) wound_at_ = now;
+Habits::Asking Habits::asked(ReadSpan span, std::uint64_t writes, TimePoint now) {
+    Entry* entry = entry_for(span, now);
+    return entry != nullptr ? std::exchange(entry->last, {now, now, writes}) : Asking();
 }
 
-void Habits::answered(ReadSpan span, bool succeeded) {
-    const auto place = std::ranges::lower_bound(entries_, span, {}, &Entry::span);
-    if (place != entries_.end() && place->span == span) place->failed = !succeeded;
+void Habits::wait_ends(ReadSpan span, TimePoint now) {
+    if (Entry* entry = entry_for(span, now)) entry->last.answered = now;
+}
+
+bool Habits::answered(ReadSpan span, bool succeeded, TimePoint now) {
+    if (has_failed(span) != succeeded) return false;
+    Entry* entry = entry_for(span, now);
+    if (entry == nullptr) return false;
+    entry->failed = !succeeded;
+    return entry->failed;
 }
 
 bool Habits::has_failed(ReadSpan span) const {
@@ -38,12 +40,47 @@ bool Habits::has_failed(ReadSpan span) const {
     return place != entries_.end() && place->span == span && place->failed;
 }
 
-// What has not been asked for since `before` is left out, so a master's change shows after one cycle.
-std::vector<ReadSpan> Habits::followers(std::uint8_t function, Duration before, Duration window) const {
+std::vector<ReadSpan> Habits::run(ReadSpan own, Asking before, Duration window) const {
     std::vector<ReadSpan> spans;
+    if (before.asked == TimePoint::min()) return spans;
+
+    // The unbroken stretch of addresses that it lies in. Waits for anything else would remain, and so count.
+    std::vector<const Entry*> stretch;
+    ReadSpan whole;
     for (const Entry& each : entries_) {
-        const bool follows = before != never && each.asked > before && each.asked < before + window;
-        if (follows && each.span.function == function && !each.failed) spans.push_back(each.span);
+        // A write empties the cache, so what follows one is not worth fetching before it.
+        const bool fits = each.last.writes == before.writes && each.last.asked != TimePoint::min();
+        if (each.span != own && (each.failed || !fits)) continue;
+        if (!whole.touches(each.span)) {
+            if (whole.covers(own)) break;
+            stretch.clear();
+            whole = each.span;
+        }
+        whole = whole.with(each.span);
+        if (each.span != own) stretch.push_back(&each);
+    }
+    if (!whole.covers(own)) return spans;
+
+    // What a master has stopped asking for falls ever further behind, and so drops out.
+    std::ranges::sort(stretch, {}, [](const Entry* each) { return std::pair(each->last.asked, each); });
+    const auto later =
+        std::ranges::find_if(stretch, [&](const Entry* each) { return each->last.asked >= before.asked; });
+    Duration idle{};
+    TimePoint edge = before.answered;
+    for (auto each = later; each != stretch.end(); ++each) {
+        idle += std::max((*each)->last.asked - edge, Duration());
+        if (idle >= window) break;
+        edge = std::max(edge, (*each)->last.answered);
+        spans.push_back((*each)->span);
+    }
+    // These came earlier the time before, and have not come yet: the order may vary.
+    idle = {};
+    edge = before.asked;
+    for (auto each = std::make_reverse_iterator(later); each != stretch.rend(); ++each) {
+        idle += std::max(edge - (*each)->last.answered, Duration());
+        if (idle >= window) break;
+        edge = (*each)->last.asked;
+        spans.push_back((*each)->span);
     }
     return spans;
 }

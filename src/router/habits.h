@@ -1,6 +1,7 @@
 // Which reads of one device the masters make one after another, so that the first can fetch them all.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "base/time.h"
@@ -8,40 +9,41 @@
 
 namespace coilgate::router {
 
-/// It keeps a clock of its own, which stands still while a read waits for the device. So it tells how far
-/// apart the reads would come if the cache answered them.
 class Habits {
 public:
     static constexpr std::size_t most_spans = 512;
     /// With no room for a new one, a span makes way that has not been asked for so long.
     static constexpr Duration stale_after = 2min;
-    static constexpr Duration never = Duration::min();
 
-    /// `writes` counts those to the device. `window` is the time that a value stays in the cache. Returns
-    /// when the span was asked for before, or `never`.
-    Duration asked(modbus::ReadSpan span, std::uint64_t writes, Duration window, TimePoint now);
-    void wait_begins() { ++waiting_; }
-    void wait_ends(TimePoint now);
-    /// The span was read by itself.
-    void answered(modbus::ReadSpan span, bool succeeded);
+    /// One time that a span was asked for.
+    struct Asking {
+        TimePoint asked = TimePoint::min();  ///< the default stands for never
+        TimePoint answered = TimePoint::min();
+        std::uint64_t writes = 0;  ///< to the device, until then
+    };
 
-    /// The spans that followed within the window when a read was last asked for, at `before`. In their order.
-    std::vector<modbus::ReadSpan> followers(std::uint8_t function, Duration before, Duration window) const;
+    /// Returns the time before.
+    Asking asked(modbus::ReadSpan span, std::uint64_t writes, TimePoint now);
+    void wait_ends(modbus::ReadSpan span, TimePoint now);
+    /// The span was read by itself. Returns whether that is a failure which was not known.
+    bool answered(modbus::ReadSpan span, bool succeeded, TimePoint now);
+
+    /// The spans around `own` that were last asked for close to `before`: so close that, had none of them
+    /// waited for the device, less than `window` would lie between. Those that are due first come first.
+    std::vector<modbus::ReadSpan> run(modbus::ReadSpan own, Asking before, Duration window) const;
     bool has_failed(modbus::ReadSpan span) const;
-    void forget() { entries_ = std::vector<Entry>(); }
 
 private:
     struct Entry {
         modbus::ReadSpan span;
         bool failed = false;
-        Duration asked{};
+        Asking last;
     };
 
+    /// Null if it is new, and there is no room.
+    Entry* entry_for(modbus::ReadSpan span, TimePoint now);
+
     std::vector<Entry> entries_;  // by span
-    Duration clock_{};
-    TimePoint wound_at_;
-    std::uint64_t writes_ = 0;
-    std::uint32_t waiting_ = 0;
 };
 
 }  // namespace coilgate::router

@@ -121,6 +121,7 @@ void Plant::make_noise(Site& site, TimePoint until) {
 }
 
 Pdu Plant::execute(const Site& site, const modbus::Frame& request) {
+    if (devices) return devices(site.link.name, number(request.unit), request.pdu);
     on_request(site.link.name, number(request.unit), request.pdu);
     if (request.pdu.function() != modbus::write_register &&
         request.pdu.function() != modbus::read_holding_registers)
@@ -147,6 +148,11 @@ void Plant::serve(Site& site, const End& end, modbus::Frame request, std::uint16
     };
     if (site.link.name == "mute") return;
     if (site.link.name == "calm") return deliver(end, calm_delay, frame(execute(site, request)));
+    if (!has_faults) {
+        const Pdu reply = execute(site, request);
+        if (reply.size() > 0) deliver(end, 1ms + dice_.up_to(15ms), frame(reply));
+        return;
+    }
 
     const TimePoint now = clock_.now();
     if (site.noisy_since) return;
@@ -159,6 +165,7 @@ void Plant::serve(Site& site, const End& end, modbus::Frame request, std::uint16
     if (now < silent_until || dice_.percent(1)) return;
 
     const Pdu reply = execute(site, request);
+    if (reply.size() == 0) return;
     Buffer bytes = frame(reply);
     Duration delay = 1ms + dice_.up_to(15ms);
     switch (dice_.below(100)) {
@@ -171,7 +178,9 @@ void Plant::serve(Site& site, const End& end, modbus::Frame request, std::uint16
     case 4:
         bytes = frame(Pdu::exception_reply(reply.function(), modbus::Exception::gateway_target_failed));
         break;
-    case 5: bytes = frame({3, 2, 0, 0}); break;
+    case 5:
+        bytes = frame(request.pdu.word(3) == 1 && devices ? Pdu{3, 4, 0, 0, 0, 0} : Pdu{3, 2, 0, 0});
+        break;
     case 6:
         request.unit = modbus::UnitId{77};
         bytes = frame({3, 6, 0, 0, 0, 0, 0, 0});

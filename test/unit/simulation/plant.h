@@ -54,6 +54,9 @@ public:
 
     /// Called for each request that a device carries out.
     std::function<void(const std::string& link, unsigned unit, const modbus::Pdu&)> on_request;
+    /// If set, it takes the devices' place. An empty reply is none.
+    std::function<modbus::Pdu(const std::string& link, unsigned unit, const modbus::Pdu&)> devices;
+    bool has_faults = true;
     /// The devices' connections that the gateway holds open.
     std::size_t connections(const std::string& link) const;
     /// When the noise began that is on the link's line now.
