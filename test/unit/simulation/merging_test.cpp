@@ -104,7 +104,7 @@ struct Traffic {
     static void add_run(std::vector<Step>& steps, Dice& dice, unsigned master) {
         const unsigned unit = 1 + dice.below(units.size());
         const auto function = static_cast<std::uint8_t>(dice.percent(60) ? 3 : 1 + dice.below(4));
-        const unsigned writes = master != poller && units.at(unit).failover == 0 && dice.percent(40) ? 15 : 0;
+        const unsigned writes = master != poller && units.at(unit).failover == 0 && dice.percent(60) ? 15 : 0;
         const Duration pause = dice.percent(20) ? dice.up_to(cache_time) : Duration();
         const std::size_t start = steps.size();
         unsigned first = dice.below(30);
@@ -158,6 +158,8 @@ public:
         }
         clock_.advance(60s);
         for (const Asked& asked : asked_) EXPECT_EQ(asked.results, 1U);
+        for (const auto& [write, read_at] : after_writes_)
+            if (read_at < asked_[write].written_at) ADD_FAILURE() << "a value from before one's own write";
         return exchanges_;
     }
 
@@ -313,8 +315,7 @@ private:
         if (source->span != span) ++seen_[source->time < asked.submitted ? "read ahead" : "part"];
         if (asked.earlier_writes == 0) return;
         ++seen_["read after a write"];
-        EXPECT_GT(source->exchange, asked_[master.writes[unit][asked.earlier_writes - 1]].written_at)
-            << "from before its master's write";
+        after_writes_.emplace_back(master.writes[unit][asked.earlier_writes - 1], source->exchange);
     }
 
     const Traffic& traffic_;
@@ -331,6 +332,7 @@ private:
     std::set<Address> addresses_asked_;
     std::map<Address, unsigned> refusals_;
     std::map<unsigned, std::vector<Reading>> readings_;
+    std::vector<std::pair<std::size_t, std::size_t>> after_writes_;  // a write, and a later read's exchange
     std::size_t exchanges_ = 0;
     unsigned finished_ = 0;
 };
