@@ -158,9 +158,11 @@ Result Channel::overheard(const Ear& ear, const Attempt& attempt) const {
     if (attempt.line != settings_.line)
         return {Failure::no_route, "the link only listens, and at other line settings than the unit's"};
     Result result = ear.recall(attempt.unit, attempt.span());
-    // A point that the line's master does not read must not take its device offline, so that counts as an
-    // answer.
-    if (result.failure == Failure::timeout && is_poll(attempt.request.purpose) && ear.hears(attempt.unit)) {
+    if (!is_own_read(attempt.request.purpose)) return result;
+    // Unlike the cache's, these values show that the unit is online. So does a point that the line's master
+    // does not read, while it reads others.
+    result.cached = false;
+    if (result.failure == Failure::timeout && ear.hears(attempt.unit)) {
         result.failure = Failure::none;
         result.pdu = modbus::Pdu::exception_reply(attempt.pdu.function(), modbus::Exception::device_busy);
         result.unheard = true;
