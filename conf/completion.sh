@@ -26,7 +26,10 @@ _coilgate() {
     PARITY) words='none even odd' ;;
     RATE) words='1200 2400 4800 9600 19200 38400 57600 115200' ;;
     TYPE) words='tcp udp rtu_over_tcp rtu_over_udp' ;;
-    QUIRK) words='transaction_id unit_id swapped_crc wide_registers' ;;
+    QUIRK)
+        words='swapped_crc wide_registers'
+        if [[ ${command[*]} != sniff ]]; then words+=' transaction_id unit_id'; fi
+        ;;
     KIND)
         words='silence lost exception corrupt close late doubled behind stamp length exception_length padding'
         words+=' fixed_id swapped_id unit_id swapped_crc wide_registers'

@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/ioctl.h>
+#include <termios.h>
 
 #include <cerrno>
 
@@ -18,6 +20,15 @@ Descriptor lock_line(const std::string& device) {
         usleep(5000);
     }
     return line;
+}
+
+void hush_line(int descriptor, bool lower_rts) {
+    if (const int bits = TIOCM_RTS; lower_rts) ioctl(descriptor, TIOCMBIC, &bits);
+    termios settings{};
+    if (tcgetattr(descriptor, &settings) != 0) return;
+    settings.c_lflag &= ~static_cast<tcflag_t>(ECHO | ECHONL);
+    tcsetattr(descriptor, TCSANOW, &settings);
+    tcflush(descriptor, TCOFLUSH);
 }
 
 }  // namespace coilgate

@@ -56,6 +56,8 @@ bool Tty::failed(std::string_view action) {
 bool Tty::open(const modbus::LineSettings& line) {
     lock_ = lock_line(device_);
     if (!lock_) return failed(errno == EBUSY ? "another program has it" : "cannot open it");
+    const bool lowers_rts = rs485_ == Rs485::off || rs485_ == Rs485::rts;
+    if (listens_) hush_line(lock_.get(), lowers_rts);
     // As 8N1 first: libmodbus gives up on a device that cannot keep the parity, and a pseudo-terminal cannot.
     modbus_t* context = modbus_new_rtu(device_.c_str(), static_cast<int>(line.baudrate), 'N', 8, 1);
     if (context == nullptr || modbus_connect(context) != 0) {
@@ -64,8 +66,7 @@ bool Tty::open(const modbus::LineSettings& line) {
         return false;
     }
     context_ = context;
-    // Linux raises RTS as it opens a port, and on some adapters that switches the transmitter on.
-    if (const int bits = TIOCM_RTS; listens_ && rs485_ == Rs485::off) ioctl(descriptor(), TIOCMBIC, &bits);
+    if (listens_) hush_line(descriptor(), lowers_rts);
     if (!set_line(line)) return false;
     if (rs485_ == Rs485::kernel) {
         // Not by libmodbus, which sets no RTS polarity where the board has none.

@@ -10,7 +10,8 @@ namespace {
 
 /// A transmitter that switches on or off can leave a byte or two, of all zeros or all ones.
 constexpr std::size_t most_switching_bytes = 2;
-constexpr std::size_t most_owed = 64;
+constexpr std::size_t most_owed = 256;
+constexpr unsigned times_until_ignored = 3;
 
 }  // namespace
 
@@ -46,9 +47,12 @@ Sniffer::Match Sniffer::match_rtu_as(Match::Kind kind, bool silent) const {
         // Only a gap ends such a frame. Noise has many such starts, and one that follows no gap is not waited
         // for.
         if (!arrivals_.front().after_gap) return {};
-        for (size = 1;
-             size < input.size() && (!arrivals_[size].after_gap || size_by_crc(input.first(size)) == 0);)
-            ++size;
+        // A stray byte must not make one frame of all that follows, whose CRC would now and then be right.
+        const bool may_be_cut = is_device_address(UnitId{input[0]});
+        const auto ends = [&] {
+            return arrivals_[size].after_gap && (!may_be_cut || size_by_crc(input.first(size)) > 0);
+        };
+        for (size = 1; size < input.size() && !ends();) ++size;
         if (size == input.size() && !silent && size <= max_rtu_size) return waiting;
         size = size_by_crc(input.first(size));
     }
@@ -85,38 +89,44 @@ Sniffer::Match Sniffer::match_ascii(bool silent) const {
                   {may_reply ? Match::reply : Match::nothing, size, *frame});
 }
 
-/// A frame and a zero behind it have a right CRC too, so a read can pass for a reply of 7, 8 or 9 bytes.
-/// Taking a reply for a request loses a value, and the reverse would invent one.
+/// A frame and a zero behind it have a right CRC too, so a read can pass for a reply of 7, 8 or 9 bytes, and
+/// the reverse. Only the time tells them apart: a master that gets no reply waits longer than a reply takes.
 Sniffer::Match Sniffer::choose(Match request, Match reply) const {
-    if (reply.kind != Match::reply) return request.kind != Match::nothing ? request : reply;
+    if (request.kind == Match::nothing || reply.kind == Match::nothing)
+        return request.kind != Match::nothing ? request : reply;
+    const bool is_prompt = pending_ && !pending_->interrupted &&
+                           waited() <= std::max(least_patience, last_wait_[number(pending_->frame.unit)]);
+    if (reply.kind == Match::need_more) {
+        const bool may_be_reply =
+            is_prompt && request.kind == Match::request && request.frame.unit == pending_->frame.unit &&
+            is_read(input_[1]) &&
+            may_answer(pending_->frame.pdu, Bytes(input_).subspan(1, 2), settings_.quirks);
+        return may_be_reply ? reply : request;
+    }
     const bool reads = is_read(reply.frame.pdu.function());
-    if (request.kind == Match::nothing || (request.kind == Match::need_more && !reads)) return reply;
-    if (request.kind == Match::need_more || !is_awaited(reply.frame)) return request;
+    if (request.kind == Match::need_more) return reads ? request : reply;
+    if (!is_awaited(reply.frame)) return request;
     if (!reads) return reply;
-    // With 17 to 24 bits the two can be the very same bytes, and for certain values always are.
-    const auto is_this = [&](const Asked& each) { return each.frame == request.frame; };
-    if (request.size != reply.size || (pending_ && is_this(*pending_)) || std::ranges::any_of(owed_, is_this))
-        return request;
     reply.is_both = true;
-    return reply;
+    return is_prompt && request.frame != pending_->frame ? reply : request;
 }
 
 bool Sniffer::is_awaited(const Frame& reply) const {
-    return pending_ && pending_->frame.unit == reply.unit &&
-           arrivals_.front().time <= pending_->time + settings_.timeout &&
+    return pending_ && pending_->frame.unit == reply.unit && waited() <= settings_.timeout &&
            answers(pending_->frame.pdu, reply.pdu.bytes(), settings_.quirks);
 }
 
 void Sniffer::skip(std::size_t size, Events& events) {
     if (events.empty() || events.back().kind != Event::noise) events.emplace_back();
+    const Bytes bytes = Bytes(input_).first(size);
     events.back().time = arrivals_[size - 1].time;
-    events.back().bytes.insert(events.back().bytes.end(), input_.begin(),
-                               input_.begin() + static_cast<std::ptrdiff_t>(size));
-    const bool is_switching = size == 1 && (input_[0] == 0 || input_[0] == 0xFF);
+    events.back().bytes.insert(events.back().bytes.end(), bytes.begin(), bytes.end());
+    const bool is_switching =
+        std::ranges::all_of(bytes, [](std::uint8_t byte) { return byte == 0 || byte == 0xFF; });
     strays_ += size;
     // It may have been the next request.
     if (!is_switching || strays_ > most_switching_bytes) give_up_pending();
-    if (strays_ > most_switching_bytes && settings_.line.framing == Framing::rtu) distrust_ = 2;
+    if (strays_ > most_switching_bytes && settings_.line.framing == Framing::rtu) distrust_ = max_rtu_size;
     drop(size);
 }
 
@@ -124,41 +134,70 @@ void Sniffer::take(const Match& match, Events& events) {
     const Bytes bytes = Bytes(input_).first(match.size);
     Event& event = events.emplace_back(
         Event{Event::request, arrivals_[match.size - 1].time, {bytes.begin(), bytes.end()}, match.frame});
-    if (arrivals_.front().after_gap) distrust_ = 0;
+    if (arrivals_.front().after_gap && match.kind == Match::request) distrust_ = 0;
     const Duration window = settings_.timeout + settings_.late_hold;
     std::erase_if(owed_, [&](const Asked& each) { return each.time + window < arrivals_.front().time; });
     if (match.kind == Match::reply) {
+        if (match.is_both) event.trust = Event::likely;
         pair(event);
-        if (match.is_both) event.rivals.push_back(match.frame.pdu);
     } else {
         give_up_pending();
         if (match.frame.unit != broadcast_unit) pending_ = {match.frame, event.time};
-        if (distrust_ > 0) give_up_pending();
     }
-    if (distrust_ > 0) --distrust_;
     strays_ = 0;
     drop(match.size);
 }
 
 void Sniffer::pair(Event& event) {
-    const auto fits = [&](const Asked& each) {
+    const auto fits = [&](const auto& each) {
         return each.frame.unit == event.frame.unit &&
                answers(each.frame.pdu, event.frame.pdu.bytes(), settings_.quirks);
     };
     if (!is_awaited(event.frame)) {
         event.kind = Event::unpaired;
+        std::erase_if(ignored_, fits);
         const auto late = std::ranges::find_if(owed_, fits);
         if (late == owed_.end()) return give_up_pending();  // a request has been missed
         owed_.erase(late);
+        if (pending_) pending_->interrupted = true;
         return;
     }
     event.kind = Event::reply;
     event.asked = pending_->frame.pdu;
+    event.latency = waited();
+    std::erase_if(ignored_, [&](const Ignored& each) { return each.frame == pending_->frame; });
+    std::optional<TimePoint> rival;
     for (const Asked& each : owed_) {
-        if (settings_.late_hold > Duration::zero() && fits(each) && each.frame.pdu != event.asked)
-            event.rivals.push_back(each.frame.pdu);
+        if (settings_.late_hold == Duration::zero() || !fits(each)) continue;
+        rival = std::max(rival.value_or(each.time), each.time);
+        if (each.frame != pending_->frame)
+            event.trust =
+                std::max(event.trust, is_ignored(each.frame, event.time) ? Event::likely : Event::contested);
+    }
+    if (distrust_ > 0) event.trust = Event::contested;
+    if (event.trust == Event::sure) last_wait_[number(event.frame.unit)] = event.latency;
+    // An exception fits a request of any length, so the rival does not cover this one's true reply.
+    if (rival && event.frame.pdu.exception()) {
+        pending_->time = *rival;
+        give_up_pending();
     }
     pending_.reset();
+}
+
+/// A master may ask for addresses that the unit lacks. If that blinded the listener, it would in every cycle.
+bool Sniffer::is_ignored(const Frame& request, TimePoint now) {
+    const auto found = std::ranges::find(ignored_, request, &Ignored::frame);
+    if (found == ignored_.end()) {
+        if (ignored_.size() == most_owed) ignored_.erase(ignored_.begin());
+        ignored_.push_back({request, now});
+        return false;
+    }
+    if (found->times < times_until_ignored &&
+        now > found->counted + settings_.timeout + settings_.late_hold) {
+        found->counted = now;
+        ++found->times;
+    }
+    return found->times == times_until_ignored;
 }
 
 void Sniffer::give_up_pending() {
@@ -168,6 +207,7 @@ void Sniffer::give_up_pending() {
 }
 
 void Sniffer::drop(std::size_t size) {
+    distrust_ -= std::min(distrust_, size);
     input_.erase(input_.begin(), input_.begin() + static_cast<std::ptrdiff_t>(size));
     arrivals_.erase(arrivals_.begin(), arrivals_.begin() + static_cast<std::ptrdiff_t>(size));
 }

@@ -2,6 +2,7 @@
 // lengths and checksums, since an adapter joins and cuts frames as it likes.
 #pragma once
 
+#include <array>
 #include <optional>
 #include <vector>
 
@@ -27,15 +28,26 @@ public:
             noise,
         };
 
+        /// How sure it is that a reply is that of `asked`.
+        enum Trust : std::uint8_t {
+            sure,
+            likely,     ///< unless a second reply follows
+            contested,  ///< it may as well be the late reply to an earlier request
+        };
+
         Kind kind = noise;
         TimePoint time;  ///< when its last byte came
         Buffer bytes;
         Frame frame;
-        Pdu asked;  ///< of a reply
-        /// Of a reply: the other requests that it would fit as well, since they are owed one or look like it.
-        std::vector<Pdu> rivals;
+        // Of a reply:
+        Pdu asked;
+        Duration latency{};  ///< from the request's last byte to the reply's first
+        Trust trust = sure;
     };
     using Events = std::vector<Event>;
+
+    /// No master gives up on a reply sooner.
+    static constexpr Duration least_patience = 80ms;
 
     explicit Sniffer(const Settings& settings) : settings_(settings) {}
 
@@ -52,6 +64,13 @@ private:
     struct Asked {
         Frame frame;
         TimePoint time;
+        bool interrupted = false;  ///< by a late reply, at which its master may have given up
+    };
+    /// A request that its unit has left unanswered, while it answered others.
+    struct Ignored {
+        Frame frame;
+        TimePoint counted;
+        unsigned times = 1;
     };
     struct Match {
         enum Kind : std::uint8_t { nothing, need_more, request, reply };
@@ -67,6 +86,8 @@ private:
     Match match_ascii(bool silent) const;
     Match choose(Match request, Match reply) const;
     bool is_awaited(const Frame& reply) const;
+    Duration waited() const { return arrivals_.front().time - pending_->time; }
+    bool is_ignored(const Frame& request, TimePoint now);
     void skip(std::size_t size, Events& events);
     void take(const Match& match, Events& events);
     void pair(Event& event);
@@ -78,10 +99,12 @@ private:
     std::vector<Arrival> arrivals_;  // one for each byte of the input
     TimePoint last_byte_;
     std::size_t strays_ = 0;
-    /// Frames to pass over. Behind a damaged frame's start, what looks like a request may be its data.
-    unsigned distrust_ = 0;
+    /// So many more bytes may be the data of a damaged frame, however much they look like a request.
+    std::size_t distrust_ = 0;
     std::optional<Asked> pending_;
     std::vector<Asked> owed_;  // the oldest first
+    std::vector<Ignored> ignored_;
+    std::array<Duration, 256> last_wait_{};  // for each unit's last sure reply
 };
 
 }  // namespace coilgate::modbus

@@ -8,6 +8,7 @@
 #include "modbus/reply_scanner.h"
 #include "modbus/request.h"
 #include "modbus/request_scanner.h"
+#include "modbus/sniffer.h"
 
 namespace coilgate::fuzz {
 namespace {
@@ -113,6 +114,44 @@ void mbap(Bytes input) {
         examine(pdu, pdu);
         before = pdu;
     }
+}
+
+void sniffer(Bytes input) {
+    using Event = modbus::Sniffer::Event;
+    FuzzedDataProvider data(input.data(), input.size());
+    const Framing framing = data.ConsumeBool() ? Framing::ascii : Framing::rtu;
+    modbus::Sniffer sniffer({{.framing = framing}, {}, 100ms, 100ms});
+    Buffer line;
+    Buffer told;
+    std::optional<modbus::Frame> asked;
+    const auto check = [&](const modbus::Sniffer::Events& events) {
+        for (const Event& event : events) {
+            told.insert(told.end(), event.bytes.begin(), event.bytes.end());
+            if (event.kind == Event::noise) continue;
+            require_was_sent(framing, event.bytes, event.frame.unit, event.frame.pdu);
+            if (event.kind == Event::request) asked = event.frame;
+            if (event.kind != Event::reply) continue;
+            require(asked == modbus::Frame{event.frame.unit, event.asked} &&
+                        answers(event.asked, event.frame.pdu.bytes()),
+                    "a reply answers the last request, and is its only one");
+            examine(event.asked, event.frame.pdu);
+            asked.reset();
+        }
+    };
+    TimePoint now;
+    while (data.remaining_bytes() > 0) {
+        const auto step = data.ConsumeIntegralInRange<std::uint8_t>(0, 4);
+        if (step == 4) check(sniffer.fall_silent());
+        const Pdu pdu = any_pdu(data);
+        const Buffer bytes = step == 3 ? Buffer(pdu.bytes().begin(), pdu.bytes().end())
+                                       : encode(framing, modbus::UnitId{step}, pdu);
+        line.insert(line.end(), bytes.begin(), bytes.end());
+        const std::size_t cut = data.ConsumeIntegralInRange<std::size_t>(0, bytes.size());
+        for (const Bytes piece : {Bytes(bytes).first(cut), Bytes(bytes).subspan(cut)})
+            check(sniffer.add(piece, now += 1ms * data.ConsumeIntegral<std::uint8_t>()));
+    }
+    check(sniffer.fall_silent());
+    require(told == line && !sniffer.undecided(), "each byte is told once, in order");
 }
 
 void rtu(Bytes input) { serial(Framing::rtu, input); }

@@ -21,6 +21,7 @@ constexpr auto targets = std::to_array<Target>({
     {"mbap", mbap},
     {"rtu", rtu},
     {"ascii", ascii},
+    {"sniffer", sniffer},
     {"peer", peer},
     {"bacnet", bacnet},
     {"udp", udp},

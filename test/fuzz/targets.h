@@ -18,6 +18,7 @@ void request(Bytes input);
 void mbap(Bytes input);
 void rtu(Bytes input);
 void ascii(Bytes input);
+void sniffer(Bytes input);
 void peer(Bytes input);
 void bacnet(Bytes input);
 void udp(Bytes input);

@@ -46,23 +46,6 @@ constexpr auto scan_flags = join(tcp_flags, network_flags, serial_flags, units_f
 
 Place device_place(const Arguments& arguments) { return parse_place(arguments, 1, 502); }
 
-Duration timeout_option(const Arguments& arguments, std::uint32_t fallback) {
-    return std::chrono::milliseconds(arguments.number("timeout", 1, 600'000, fallback));
-}
-
-modbus::Quirks quirks_option(const Arguments& arguments, const Place& place) {
-    modbus::Quirks quirks;
-    for (const std::string_view name : arguments.values("quirk")) {
-        parse_option("quirk", name, [&](std::string_view text) {
-            const auto quirk = static_cast<Quirk>(parse_choice(text, modbus::quirk_names));
-            if (quirk == Quirk::transaction_id || quirk == Quirk::swapped_crc)
-                require_framing(place, quirk == Quirk::swapped_crc, name_of(quirk));
-            quirks.add(quirk);
-        });
-    }
-    return quirks;
-}
-
 Client make_client(const Arguments& arguments, const Place& place, Duration timeout) {
     require_stream(arguments, place, {"accept"});
     std::optional<Duration> wait;

@@ -3,7 +3,7 @@
 namespace coilgate::tools {
 
 std::vector<Command> commands() {
-    return {simulate_command(), read_command(), write_command(), scan_command()};
+    return {simulate_command(), read_command(), write_command(), scan_command(), sniff_command()};
 }
 
 }  // namespace coilgate::tools

@@ -11,8 +11,9 @@ Command simulate_command();
 Command read_command();
 Command write_command();
 Command scan_command();
+Command sniff_command();
 
-/// All four.
+/// All five.
 std::vector<Command> commands();
 
 }  // namespace coilgate::tools

@@ -14,8 +14,9 @@ class Context {
 public:
     /// Modbus TCP on a connected socket.
     explicit Context(Descriptor socket);
-    /// Modbus RTU on `place.device`, which gets its old settings back at the end.
-    explicit Context(const Place& place);
+    /// Modbus RTU on `place.device`, which gets its old settings back at the end. `listens`: nothing is to be
+    /// sent.
+    explicit Context(const Place& place, bool listens = false);
 
     modbus_t* get() const { return context_.get(); }
     int fd() const { return modbus_get_socket(get()); }

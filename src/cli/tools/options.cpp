@@ -92,6 +92,24 @@ RangeSet parse_units(const Arguments& arguments, const Place& place, std::string
     return units.empty() ? parse(fallback) : units;
 }
 
+Duration timeout_option(const Arguments& arguments, std::uint32_t fallback) {
+    return std::chrono::milliseconds(arguments.number("timeout", 1, 600'000, fallback));
+}
+
+modbus::Quirks quirks_option(const Arguments& arguments, const Place& place) {
+    modbus::Quirks quirks;
+    for (const std::string_view name : arguments.values("quirk")) {
+        using modbus::Quirk;
+        parse_option("quirk", name, [&](std::string_view text) {
+            const auto quirk = static_cast<Quirk>(parse_choice(text, modbus::quirk_names));
+            if (quirk == Quirk::transaction_id || quirk == Quirk::swapped_crc)
+                require_framing(place, quirk == Quirk::swapped_crc, name_of(quirk));
+            quirks.add(quirk);
+        });
+    }
+    return quirks;
+}
+
 void refuse_together(const Arguments& arguments, std::string_view one, std::string_view other) {
     if (arguments.has(one) && arguments.has(other)) {
         throw BadInput(fmt::format("give either --{} or --{}, not both", one, other));

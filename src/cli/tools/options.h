@@ -12,6 +12,7 @@
 #include "modbus/framing.h"
 #include "modbus/line.h"
 #include "modbus/pdu.h"
+#include "modbus/quirks.h"
 #include "points/profile/model.h"
 
 namespace coilgate::tools {
@@ -77,6 +78,9 @@ std::vector<std::uint32_t> parse_values(std::string_view text, std::uint32_t max
 Place parse_place(const Arguments& arguments, std::uint16_t lowest_port, std::uint16_t default_port);
 /// The set that --unit gives. It cannot hold the broadcast address of a serial line.
 RangeSet parse_units(const Arguments& arguments, const Place& place, std::string_view fallback);
+/// `fallback` is in milliseconds.
+Duration timeout_option(const Arguments& arguments, std::uint32_t fallback);
+modbus::Quirks quirks_option(const Arguments& arguments, const Place& place);
 void refuse_together(const Arguments& arguments, std::string_view one, std::string_view other);
 /// Refuses each of `flags` that was given, unless `place` is on TCP.
 void require_stream(const Arguments& arguments, const Place& place,

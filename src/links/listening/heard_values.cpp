@@ -12,6 +12,7 @@ void HeardValues::add(const Heard& heard) {
                   [&](const Heard& old) { return old.unit == heard.unit && heard.span.covers(old.span); });
     if (heard_.size() >= most_spans) heard_.erase(heard_.begin(), heard_.end() - (most_spans - 1));
     heard_.push_back(heard);
+    heard_until_[number(heard.unit)] = heard.time + max_age_;
 }
 
 void HeardValues::end(UnitId unit, ReadSpan span) {

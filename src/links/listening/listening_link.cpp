@@ -1,6 +1,5 @@
 #include "links/listening/listening_link.h"
 
-#include <algorithm>
 #include <utility>
 
 #include "modbus/request.h"
@@ -90,21 +89,16 @@ void ListeningLink::heard_reply(const Event& reply) {
     if (!modbus::is_read(reply.asked.function())) return;
     const HeardValues::Heard heard{unit, ReadSpan::of(reply.asked), reply.time, reply.frame.pdu};
     if (reply.frame.pdu.exception()) return;
-    if (reply.rivals.empty()) return values_.add(heard);
-    // A request that the unit has lately answered may well be answered late. One that it has not is more
-    // likely for addresses that it lacks, and if that blinded the gateway, it would do so in every cycle.
-    const auto is_answered = [&](const modbus::Pdu& rival) {
-        return values_.find(unit, ReadSpan::of(rival), reply.time) != nullptr;
-    };
+    if (reply.trust == Event::sure) return values_.add(heard);
     const Duration window = settings_.timeout + settings_.late_hold;
     if (reply.time > last_doubt_ + window) first_doubt_ = reply.time;
     last_doubt_ = reply.time;
-    if (std::ranges::any_of(reply.rivals, is_answered)) {
+    if (reply.trust == Event::contested) {
         ++counts_.doubtful;
         return;
     }
     doubted_ = heard;
-    doubt_timer_.start(doubt_time);
+    doubt_timer_.start(settings_.timeout);
 }
 
 void ListeningLink::heard_unpaired(const Event& reply) {
@@ -142,12 +136,7 @@ router::Result ListeningLink::recall(UnitId unit, ReadSpan span) const {
     return {Failure::timeout, fmt::format("the link only listens, and has heard {}", what)};
 }
 
-bool ListeningLink::hears(UnitId unit) const {
-    const TimePoint now = clock_.now();
-    return std::ranges::any_of(values_.all(), [&](const HeardValues::Heard& each) {
-        return each.unit == unit && values_.is_fresh(each, now);
-    });
-}
+bool ListeningLink::hears(UnitId unit) const { return values_.hears(unit, clock_.now()); }
 
 router::Hearing ListeningLink::hearing() const {
     router::Hearing hearing = counts_;

@@ -13,8 +13,6 @@ namespace coilgate::links {
 class ListeningLink final : public router::Link, router::Ear, io::Pipe::User, Pinned {
 public:
     static constexpr Duration reopen_time = 1s;
-    /// A reply that may be another request's counts if no second one follows within this time.
-    static constexpr Duration doubt_time = 200ms;
 
     ListeningLink(Clock& clock, const config::Link& settings, io::Opener opener);
 
@@ -46,7 +44,8 @@ private:
     int error_ = 0;
     modbus::Sniffer sniffer_{settings_};
     HeardValues values_;
-    std::optional<HeardValues::Heard> doubted_;
+    std::optional<HeardValues::Heard>
+        doubted_;            // it counts unless a second reply comes before the next request
     TimePoint first_doubt_;  // of those that have followed each other closely
     TimePoint last_doubt_;
     router::Hearing counts_;

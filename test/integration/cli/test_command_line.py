@@ -16,7 +16,7 @@ def test_version():
 
 @pytest.mark.parametrize("flag", ["-h", "--help"])
 @pytest.mark.parametrize("command, words", [
-    ([], ["check", "explain", "simulate", "read", "write", "scan", "-c", "-v", "-d", "-D"]),
+    ([], ["check", "explain", "simulate", "read", "write", "scan", "sniff", "-c", "-v", "-d", "-D"]),
     (["check"], ["check", "-c"]),
     (["explain"], ["explain", "-c", "--via"]),
 ], ids=["program", "check", "explain"])

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from harness import pdus
+from harness.busy_line import BusyLine
 from harness.framing import FRAMINGS
 from harness.process import run
 from harness.scripted_device import ignore
@@ -49,6 +50,23 @@ def uart_library(tmp_path_factory):
 @pytest.fixture
 def uart(uart_library, tmp_path):
     return Uart(uart_library, tmp_path / "uart.log")
+
+
+@pytest.mark.parametrize("mode, events", [("off", ["clear"] * 2), ("rts", ["clear"] * 3),
+                                          ("rts_inverted", ["set"])])
+def test_a_link_that_listens_keeps_rts_off(gateway, listener, own, tmp_path, uart, mode, events):
+    line = own(BusyLine(tmp_path))
+    gateway(line.link(rs485=mode), listener.section(link="bus"), env=uart.environment())
+    master = listener.connect()
+    line.repeat_until_heard(master, READ, VALUE)
+    master.ask(1, pdus.write(0, 1))
+    uart.expect(*events)
+
+
+def test_sniff_lowers_rts_after_each_opening(daemon, own, tmp_path, uart):
+    line = own(BusyLine(tmp_path))
+    daemon("sniff", "--device", line.path, env=uart.environment()).wait_for_log("^listening")
+    uart.expect("clear", "clear")
 
 
 @pytest.mark.parametrize("board, wanted", [

@@ -50,7 +50,7 @@ def test_completion_offers_every_command_and_flag():
 
 
 @pytest.mark.parametrize("words, expected", [
-    (["s"], {"scan", "schema", "simulate", "status"}),
+    (["s"], {"scan", "schema", "simulate", "sniff", "status"}),
     (["-v", "--de"], {"--debug", "--detach"}),
     (["read", "--parity", ""], {"none", "even", "odd"}),
     (["write", "-t", ""], {"coil", "holding"}),
