@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "base/pinned.h"
+#include "router/habits.h"
 #include "router/link.h"
 #include "router/route.h"
 
@@ -19,6 +20,14 @@ struct Origin;
 
 /// The five bytes of a read request, as one number.
 using ReadKey = std::uint64_t;
+
+inline ReadKey key_of(modbus::ReadSpan span) {
+    return ReadKey{span.function} << 32 | ReadKey{span.first} << 16 | span.count();
+}
+inline modbus::ReadSpan span_of(ReadKey key) {
+    const auto first = static_cast<std::uint32_t>(key >> 16 & 0xFFFF);
+    return {static_cast<std::uint8_t>(key >> 32), first, first + static_cast<std::uint32_t>(key & 0xFFFF)};
+}
 
 /// The queued reads that may share an exchange, by device, request, and the writes queued before them.
 using SharedReads = std::multimap<std::tuple<const Device*, ReadKey, std::uint64_t>, Attempt*>;
@@ -56,13 +65,15 @@ public:
     const std::shared_ptr<const void> routes;
     const Share share;
 
+    /// Only for a read that its device's Habits have noted.
+    std::optional<Habits::Asking> asked_before;
+
     State state() const { return state_; }
     bool is_under_way() const { return state_ == State::queued || state_ == State::sent; }
     Delivery delivery() const { return delivery_; }
     bool writes() const { return request.writes(); }
-    ReadKey read_key() const {
-        return ReadKey{pdu.function()} << 32 | ReadKey{pdu.word(1)} << 16 | pdu.word(3);
-    }
+    ReadKey read_key() const { return key_of(span()); }
+    modbus::ReadSpan span() const { return modbus::ReadSpan::of(pdu); }
     /// Once it has been queued.
     Device& device() const { return *device_; }
     TimePoint sent_at() const { return sent_at_; }
@@ -70,6 +81,7 @@ public:
     std::uint64_t version() const { return version_; }
     bool has_retries() const { return retries_ < route.link->retries; }
     bool has_reconnected() const { return reconnected_; }
+    bool goes_singly() const { return singly_; }
     /// The next read that shares its exchange, or null.
     Attempt* rider() const { return rider_; }
 
@@ -88,6 +100,11 @@ public:
     Attempt* land(const Result& result);
     /// Uses up one of the link's `retries`.
     void retry();
+    /// The merged read that it was a part of has failed, which uses up nothing.
+    void go_singly() {
+        state_ = State::queued;
+        singly_ = true;
+    }
     /// The one further try after an idle connection was found closed.
     void reconnect();
     void end() { state_ = State::ended; }
@@ -106,6 +123,7 @@ private:
     State state_ = State::made;
     Delivery delivery_ = Delivery::not_sent;
     bool reconnected_ = false;
+    bool singly_ = false;
     std::uint32_t retries_ = 0;
     Device* device_ = nullptr;
     TimePoint sent_at_;
