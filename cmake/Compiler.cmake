@@ -54,7 +54,7 @@ function(coilgate_unite_folders target)
 endfunction()
 
 # coilgate_library(NAME SOURCES file... [USES target...] [COLD]) makes the target coilgate_NAME.
-# COLD is for code that no Modbus request runs, whose size counts for more than its speed.
+# COLD is for code whose size counts for more than its speed: no request runs it, or only around a system call.
 function(coilgate_library name)
   cmake_parse_arguments(ARG "COLD" "" "SOURCES;USES" ${ARGN})
   add_library(coilgate_${name} STATIC ${ARG_SOURCES})

@@ -1,4 +1,4 @@
-coilgate_library(io
+coilgate_library(io COLD
   SOURCES alias.cpp datagram_pipe.cpp datagram_port.cpp dial_in.cpp dialer.cpp host_files.cpp
           interface_watch.cpp interfaces.cpp log_writer.cpp loop.cpp name_book.cpp name_servers.cpp reception.cpp
           registration.cpp resolver.cpp serial_port.cpp socket.cpp

@@ -88,6 +88,14 @@ bool Gathering::take(const router::Result& answer) {
 }
 
 void Gathering::find(const profile::Point& point, Found& found) const {
+    if (in_main_.quality == Quality::good && lies_in_main(point)) {
+        const auto words =
+            std::span(in_main_.raw)
+                .subspan((std::size_t{point.address} - main_.address) * (point.wide ? 2 : 1), point.quantity);
+        found.raw.assign(words.begin(), words.end());
+        found.quality = Quality::good;
+        return found.detail.reset();
+    }
     found.raw.clear();
     for (const Piece& piece : profile::Layout(point)) {
         const bool is_main = main_.covers(piece);

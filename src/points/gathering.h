@@ -25,7 +25,9 @@ public:
     explicit Gathering(const profile::Point& point);
 
     /// Before the first request: takes in whatever of the point the main read does not have.
-    void add(const profile::Point& point) { add_uncovered(point, main_, others_); }
+    void add(const profile::Point& point) {
+        if (!lies_in_main(point)) add_uncovered(point, main_, others_);
+    }
     /// After that: what the part before this one, of the same poll, has read last need not be read first.
     void follow(const Gathering& earlier);
     /// Whether the answers must come from the device, in the order of the requests.
@@ -44,6 +46,11 @@ public:
     static modbus::Pdu read_of(const profile::Piece& piece);
 
 private:
+    /// For most points, which need no Layout: a poll may have thousands.
+    bool lies_in_main(const profile::Point& point) const {
+        return !point.second_address && !point.factor && !point.anchor &&
+               main_.covers({point.table, point.wide, point.address, point.extent()});
+    }
     const profile::Piece& current() const;
     /// Of the first other piece that has yet to be read before the main one; their number if none has.
     std::size_t unread() const;

@@ -124,7 +124,8 @@ private:
         const router::Hearing heard = ear != nullptr ? ear->hearing() : router::Hearing();
         if (ear != nullptr) hearing(heard, each.channel->settings().max_age);
         put(R"(,"load":{:.3f},"merging":{{"enabled":{},"reads_saved":{},"failed_merges":{},"mergeable_reads":{}}})",
-            each.load(status_.now), merges(each), each.reads_saved, each.failed_merges, each.mergeable_reads);
+            each.load.share(status_.now), merges(each), each.reads_saved, each.failed_merges,
+            each.mergeable_reads);
         put(R"(,"last_error":{},"connection_stats":{{"total_requests":{},"total_responses":{},"connection_drop_count":{}}},"slaves":[)",
             json_string(ear != nullptr ? heard.error : each.last_error), each.requests, each.responses,
             each.drops);

@@ -131,7 +131,7 @@ void add_connections(Families& out, const router::Diagnostics& diagnostics, Time
         out.add(label("connection", name), connection->reads_saved);
     out.start("connection_load", "gauge", "The share of the last 10 to 20 s with a request under way.");
     for (const auto& [name, connection] : diagnostics.connections())
-        out.add(label("connection", name), connection->load(now));
+        out.add(label("connection", name), connection->load.share(now));
     out.start("reply_seconds", "histogram", "From sending a request to its reply.");
     const auto& bounds = ConnectionStats::latency_bounds;
     for (const auto& [name, connection] : diagnostics.connections()) {

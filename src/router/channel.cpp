@@ -315,6 +315,7 @@ void Channel::finish(Exchange& exchange, const Result& result, Aftermath afterma
     std::erase(flights_, &leader);
     if (moved_) move_timer_.soon();
     --device.flights;
+    stats_->load.add(leader.sent_at(), now);
     if (result.failure == Failure::none && !result.broadcast) ++replies_;
     if (context_.diagnostics.enabled)
         stats_->count_exchange(stats_of(leader.route).get(), leader.pdu, result, leader.sent_at(), now);

@@ -131,6 +131,7 @@ private:
     void start_check(Device& device, const Attempt& cause, const modbus::Pdu& pdu);
     void end_check(const Attempt& check);
     bool lets_through(const Attempt& attempt, Device& device);
+    bool can_afford_probe(const Attempt& attempt, const Device& device) const;
     void check_before(const Attempt& write);
     void report(const Device& device, bool was_offline, const Result& result, TimePoint now);
     void report_quirk(const Result& result, TimePoint now);

@@ -10,9 +10,18 @@ namespace coilgate::router {
 
 using State = Health::State;
 
+/// A probe stops a bus for a whole timeout. While others queue for a busy one, the early probes are left out.
+bool Channel::can_afford_probe(const Attempt& attempt, const Device& device) const {
+    constexpr double busy_share = 0.6;
+    constexpr int timeouts_between = 30;
+    if (queue_.empty() || settings_.traits().transaction_ids || !device.health.is_offline()) return true;
+    const Duration rest = std::min(timeouts_between * attempt.route.timeout, device.limits.offline_interval);
+    return last_used_ >= device.health.last_failure() + rest || stats_->load.share(last_used_) < busy_share;
+}
+
 bool Channel::lets_through(const Attempt& attempt, Device& device) {
     if (!device.health.bars(attempt.pdu)) return true;
-    if (device.attempts > 0 || device.in_check) return false;
+    if (device.attempts > 0 || device.in_check || !can_afford_probe(attempt, device)) return false;
     if (!attempt.writes() || attempt.job->next_route() == nullptr || device.refuses_checks)
         return device.health.admits_probe(attempt.pdu, last_used_);
     // A write that has been sent cannot fail over, so something harmless goes in its place.

@@ -147,7 +147,7 @@ void Channel::count_if_mergeable(const Attempt& read, TimePoint now) {
     if (!context_.diagnostics.enabled || read.request.purpose != Purpose::request || !device.last_good_read)
         return;
     const ReadSpan before = span_of(*device.last_good_read);
-    const bool follows_closely = now - stats_->last_exchange < 100ms;
+    const bool follows_closely = now - stats_->load.last_end() < 100ms;
     if (follows_closely && before != read.span() && before.touches(read.span()) &&
         before.with(read.span()).count() <= modbus::max_quantity(before.function) / 2)
         ++stats_->mergeable_reads;

@@ -7,23 +7,7 @@ namespace {
 
 std::size_t second_of(TimePoint time) { return static_cast<std::size_t>(time.time_since_epoch() / 1s); }
 
-constexpr Duration load_period = 10s;
-
-std::array<Duration, 2> busy_until(const ConnectionStats& stats, TimePoint now) {
-    const auto periods =
-        now.time_since_epoch() / load_period - stats.last_exchange.time_since_epoch() / load_period;
-    return periods == 0 ? stats.busy : std::array{Duration(), periods == 1 ? stats.busy[0] : Duration()};
-}
-
 }  // namespace
-
-double ConnectionStats::load(TimePoint now) const {
-    const auto [current, before] = busy_until(*this, now);
-    const Duration span =
-        std::min(load_period + now.time_since_epoch() % load_period, now - first_exchange.value_or(now));
-    return span > Duration::zero() ? std::min(1.0, std::chrono::duration<double>(current + before) / span)
-                                   : 0;
-}
 
 void UnitStats::count_request(TimePoint now) {
     const std::size_t size = requests_by_second.size();
@@ -79,10 +63,6 @@ void ConnectionStats::count_exchange(UnitStats* unit, const modbus::Pdu& request
     const bool replied = result.failure == Failure::none && !result.broadcast;
     last_error.clear();
     ++requests;
-    busy = busy_until(*this, now);
-    busy[0] += now - std::max(sent, last_exchange);
-    last_exchange = now;
-    if (!first_exchange) first_exchange = sent;
     if (result.failure == Failure::lost) ++drops;
     if (replied) {
         ++responses;

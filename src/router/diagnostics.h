@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "config/model.h"
+#include "router/load_meter.h"
 #include "router/request.h"
 
 namespace coilgate::router {
@@ -93,9 +94,6 @@ struct ConnectionStats {
     void count_exchange(UnitStats* unit, const modbus::Pdu& request, const Result& result, TimePoint sent,
                         TimePoint now);
 
-    /// The share of the last 10 to 20 s in which an exchange was under way.
-    double load(TimePoint now) const;
-
     std::string name;
     links::Transport transport{};
     const Channel* channel = nullptr;  ///< null once it is closed
@@ -107,9 +105,7 @@ struct ConnectionStats {
     std::uint64_t reads_saved = 0;  ///< answered by a wider read
     std::uint64_t failed_merges = 0;
     std::uint64_t mergeable_reads = 0;  ///< sent right behind their neighbour, without `merge_reads`
-    TimePoint last_exchange;            ///< its end
-    std::optional<TimePoint> first_exchange;
-    std::array<Duration, 2> busy{};  ///< in the period of the last exchange, and in the one before
+    LoadMeter load;                     ///< kept also while the diagnostics are off
     std::array<std::uint64_t, latency_bounds.size() + 1> latency_counts{};
     Duration latency_sum{};
     std::map<UnitKey, std::shared_ptr<UnitStats>> units;

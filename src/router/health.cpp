@@ -70,6 +70,7 @@ void Health::failed(const modbus::Pdu& request, const Result& result, const conf
                     Evidence evidence, TimePoint now) {
     Outage& outage = outage_;
     outage.failures = std::max(outage.failures, outage.failures + 1);
+    outage.failed_at = now;
     outage.last_failure = result.failure;
     outage.last_exception = result.pdu.exception();
     outage.beyond_relay = result.relay_error.has_value();

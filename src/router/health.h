@@ -32,6 +32,7 @@ public:
     }
     /// Whether a request has failed since it last answered.
     bool is_failing() const { return outage_.failures > 0; }
+    TimePoint last_failure() const { return outage_.failed_at; }
     /// Whether the request is turned away, unless it is a probe.
     bool bars(const modbus::Pdu& request) const;
     bool has_answered(const modbus::Pdu& request) const;
@@ -60,6 +61,7 @@ private:
         std::vector<Shape> failed;
         std::size_t failed_writes = 0;  // among those
 
+        TimePoint failed_at;
         Failure last_failure = Failure::none;
         std::optional<modbus::Exception> last_exception;
         bool beyond_relay = false;  // a far gateway has reported the last failure
