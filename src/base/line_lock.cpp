@@ -3,7 +3,9 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
-#include <termios.h>
+// Not <termios.h>, and after the C library's header: see line_speed.cpp.
+#include <asm/ioctls.h>
+#include <asm/termbits.h>
 
 #include <cerrno>
 
@@ -25,10 +27,10 @@ Descriptor lock_line(const std::string& device) {
 void hush_line(int descriptor, bool lower_rts) {
     if (const int bits = TIOCM_RTS; lower_rts) ioctl(descriptor, TIOCMBIC, &bits);
     termios settings{};
-    if (tcgetattr(descriptor, &settings) != 0) return;
+    if (ioctl(descriptor, TCGETS, &settings) != 0) return;
     settings.c_lflag &= ~static_cast<tcflag_t>(ECHO | ECHONL);
-    tcsetattr(descriptor, TCSANOW, &settings);
-    tcflush(descriptor, TCOFLUSH);
+    ioctl(descriptor, TCSETS, &settings);
+    ioctl(descriptor, TCFLSH, TCOFLUSH);
 }
 
 }  // namespace coilgate

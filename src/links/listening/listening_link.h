@@ -44,8 +44,8 @@ private:
     int error_ = 0;
     modbus::Sniffer sniffer_{settings_};
     HeardValues values_;
-    std::optional<HeardValues::Heard>
-        doubted_;            // it counts unless a second reply comes before the next request
+    // It counts unless a second reply comes before the next request.
+    std::optional<HeardValues::Heard> doubted_;
     TimePoint first_doubt_;  // of those that have followed each other closely
     TimePoint last_doubt_;
     router::Hearing counts_;

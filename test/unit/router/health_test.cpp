@@ -29,6 +29,31 @@ TEST_F(Core, ProbesComeAtDoublingIntervalsUpToTheLimit) {
     EXPECT_EQ(sent, (std::vector<long long>{0, 100, 200, 1200, 3200, 7200, 15200, 25200, 35200}));
 }
 
+TEST_F(Core, ABusyLineIsSparedTheEarlyProbes) {
+    // The times at which the dead unit 1 is asked, while unit 2's master rests that long after each answer.
+    const auto tries = [this](Duration rest) {
+        configure("");
+        configure("config link a\noption device /dev/null\noption timeout 200\n" + unit(1, "a") +
+                  unit(2, "a"));
+        const TimePoint start = clock.now();
+        std::vector<long long> seconds;
+        for (; clock.now() < start + 15s; clock.advance(rest)) {
+            ask(bob, 2, read(2));
+            ask(1, read(1));
+            while (router::Exchange* exchange = link().take()) {
+                const bool is_dead = exchange->pdu == read(1);
+                if (is_dead) seconds.push_back((clock.now() - start) / 1s);
+                clock.advance(is_dead ? 200ms : 20ms);
+                link().feed.finish(
+                    *exchange, is_dead ? router::Result{Failure::timeout} : router::Result{.pdu = value(0)});
+            }
+        }
+        return seconds;
+    };
+    EXPECT_EQ(tries(0ms), (std::vector<long long>{0, 0, 0, 6, 12}));
+    EXPECT_EQ(tries(100ms), (std::vector<long long>{0, 0, 0, 1, 4, 8}));
+}
+
 TEST_F(Core, GoingOfflineEmptiesTheUnitsQueueAtOnce) {
     configure(plain);
     for (unsigned address = 0; address < 3; ++address) ask(1, read(address));
