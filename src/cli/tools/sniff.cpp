@@ -11,7 +11,7 @@ namespace {
 
 using Event = modbus::Sniffer::Event;
 
-constexpr auto flags = [] {
+constexpr auto sniff_flags = [] {
     auto all =
         join(serial_flags, std::array{
                                Flag{"ascii", 0, "", "the frames are Modbus ASCII, not RTU"},
@@ -66,7 +66,7 @@ std::string event_text(const Event& event) {
     return "noise: " + to_hex(event.bytes);
 }
 
-int run(const Arguments& arguments) {
+int sniff(const Arguments& arguments) {
     if (arguments.value("device").value_or("").empty())
         throw BadInput("give the serial line as --device PATH");
     Place place = parse_place(arguments, 0, 0);
@@ -111,8 +111,8 @@ Command sniff_command() {
     return {"sniff",
             "",
             "Print the traffic of a serial line that has a master, until Ctrl-C. Sends nothing.",
-            flags,
-            run,
+            sniff_flags,
+            sniff,
             "Addresses count from 0.\n"
             "Example: coilgate sniff --device /dev/ttyUSB0 --baudrate 19200 --parity even"};
 }
