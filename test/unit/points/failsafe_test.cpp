@@ -458,6 +458,12 @@ TEST_F(Failsafe, IsCheckedAtLoading) {
         const std::string found = complaint(profile, options);
         EXPECT_NE(found.find(text), std::string::npos) << profile << options << found;
     }
+    const std::string listening =
+        "config link ear\noption device /dev/null\noption listen_only 1\n"
+        "config unit\noption logical 3\noption link ear\nconfig device heard\noption unit 3\noption "
+        "profile " +
+        path;
+    EXPECT_NE(complaint(limit(), listening).find("its link only listens"), std::string::npos);
     EXPECT_EQ(complaint(limit(), deny + "option value 0-99\n"), "");
     EXPECT_EQ(complaint(limit(), deny + "option via mqtt\n"), "");
 }
