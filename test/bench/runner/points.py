@@ -60,13 +60,13 @@ class Cost:
     peak_memory: int
 
 
-def poll(settings: Settings, stride: int | None) -> Cost:
+def poll(settings: Settings, stride: int | None, points: int = POINTS) -> Cost:
     cycles = max(2, round(4 * settings.seconds))
     with Stage(settings) as stage:
-        broker, bank = Broker(stage), stage.own(RegisterBank(POINTS, stride))
+        broker, bank = Broker(stage), stage.own(RegisterBank(points, stride))
         subscriber = subscribe(stage, broker, "coilgate/plc/points/+")
         gateway = gateways.coilgate(stage, uci.mqtt(broker.port), uci.tcp_link("lan", bank.port),
-                                    uci.units(1, "lan"), device(stage, "plc", 1, POINTS, 1000))
+                                    uci.units(1, "lan"), device(stage, "plc", 1, points, 1000))
         expect_values(subscriber, bank)
 
         def next_cycle() -> tuple[float, float]:
@@ -79,8 +79,8 @@ def poll(settings: Settings, stride: int | None) -> Cost:
         bank.changing = False
         expect_values(subscriber, bank)
         messages = len(subscriber.log().splitlines())
-        if stride is None and messages != POINTS:
-            raise Failure(f"{POINTS:,} points that never changed took {messages:,} messages")
+        if stride is None and messages != points:
+            raise Failure(f"{points:,} points that never changed took {messages:,} messages")
         return Cost(max(bank.cycles), (end - start) / cycles, (cpu_after - cpu_before) / (end - start),
                     gateway.peak_memory())
 
@@ -91,6 +91,11 @@ def middle(costs: list[Cost]) -> Cost:
 
     return Cost(max(cost.reads for cost in costs), of(lambda cost: cost.period), of(lambda cost: cost.cpu),
                 round(of(lambda cost: cost.peak_memory)))
+
+
+def changing_points(settings: Settings) -> Verdict:
+    cost = middle([poll(settings, 1, 1000) for _ in range(settings.runs)])
+    return report.judge(cost.cpu <= 0.004, "at most 0.4%; aim 0.2%", f"{cost.cpu:.2%} of a core")
 
 
 def many_points(settings: Settings) -> Verdict:
@@ -160,5 +165,6 @@ def write_behind_polls(settings: Settings) -> Verdict:
 
 WORKLOADS = [
     Workload("points", f"{POINTS:,} adjacent registers, polled each second and published", many_points),
+    Workload("points-changing", "1,000 points that all change each second", changing_points),
     Workload("points-write", "a write to a point, on a serial line saturated by polls", write_behind_polls),
 ]
