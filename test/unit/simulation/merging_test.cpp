@@ -5,7 +5,7 @@
 #include "simulation/plant.h"
 #include "support/core.h"
 
-namespace coilgate::test {
+namespace coilgate::test::merging {
 namespace {
 
 using modbus::Exception;
@@ -366,4 +366,4 @@ TEST(Simulation, MergingGivesTheSameAnswersInFewerExchanges) {
 }
 
 }  // namespace
-}  // namespace coilgate::test
+}  // namespace coilgate::test::merging
