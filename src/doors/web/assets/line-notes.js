@@ -23,7 +23,8 @@ export function mergingNote({ merging, connection_stats: stats }) {
       'If the device takes only short reads, edit the link and give its limit as Merge span.');
   }
   const helps = merging.mergeable_reads >= 20 && merging.mergeable_reads >= stats.total_requests / 5;
-  return helps && h('p.merge-advice', null, `${plural(merging.mergeable_reads, 'read')} came right behind a neighbour. ` +
+  return helps && h('p.merge-advice', null,
+    `${plural(merging.mergeable_reads, 'read')} came right behind a neighbour. ` +
     'To fetch those together, edit the link under Topology, turn on Merge reads, and map its units.');
 }
 
