@@ -146,7 +146,7 @@ void sniffer(Bytes input) {
         const Buffer bytes = step == 3 ? Buffer(pdu.bytes().begin(), pdu.bytes().end())
                                        : encode(framing, modbus::UnitId{step}, pdu);
         line.insert(line.end(), bytes.begin(), bytes.end());
-        const std::size_t cut = data.ConsumeIntegralInRange<std::size_t>(0, bytes.size());
+        const auto cut = data.ConsumeIntegralInRange<std::size_t>(0, bytes.size());
         for (const Bytes piece : {Bytes(bytes).first(cut), Bytes(bytes).subspan(cut)})
             check(sniffer.add(piece, now += 1ms * data.ConsumeIntegral<std::uint8_t>()));
     }

@@ -45,7 +45,7 @@ private:
     };
 
     struct Entry {
-        Entry(States& owner, DevicePtr device);
+        Entry(States& owner, DevicePtr subject);
 
         DevicePtr device;
         config::Publishing publishing;

@@ -41,7 +41,7 @@ private:
     };
 
     struct Entry {
-        Entry(Topics& owner, DevicePtr device);
+        Entry(Topics& owner, DevicePtr subject);
 
         DevicePtr device;
         config::Publishing publishing;

@@ -9,6 +9,7 @@
 namespace coilgate::buffer {
 namespace {
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a member's name
 #ifdef COILGATE_SQLITE_LINKED
 #define COILGATE_SQLITE(name) decltype(&sqlite3_##name) name = &sqlite3_##name
 #else
@@ -24,6 +25,7 @@ void* find_symbol(const char* name) {
     decltype(&sqlite3_##name) name = \
         reinterpret_cast<decltype(&sqlite3_##name)>(find_symbol("sqlite3_" #name))
 #endif
+// NOLINTEND(bugprone-macro-parentheses)
 
 struct Library {
     COILGATE_SQLITE(open_v2);

@@ -57,7 +57,7 @@ protected:
     const Pdu second = make_read(3, 1, 1);
     const Pdu third = make_read(3, 2, 2);
     const Pdu word = pdu("0302 1234");
-    const Pdu none;
+    const Pdu none{};
 };
 
 TEST_F(Listening, ValuesEndAtMaxAge) {
