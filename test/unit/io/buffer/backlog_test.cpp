@@ -11,8 +11,8 @@
 #include <iterator>
 #include <map>
 #include <random>
-#include <ranges>
 #include <set>
+#include <span>
 #include <utility>
 
 #include "base/format.h"
@@ -263,7 +263,7 @@ protected:
         const std::uint64_t dropped = backlog->status().dropped;
         EXPECT_GT(dropped, 0U);
         ASSERT_LT(dropped, made.size());
-        EXPECT_TRUE(std::ranges::equal(arrived, made | std::views::drop(dropped)));
+        EXPECT_TRUE(std::ranges::equal(arrived, std::span(made).subspan(static_cast<std::size_t>(dropped))));
     }
 };
 
