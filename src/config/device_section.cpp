@@ -77,11 +77,6 @@ constexpr std::array device_options{
         .see("bacnet.md#virtual-devices"),
 };
 
-const Link& link_of(const Device& device, const Config& config) {
-    const Unit& unit = *std::ranges::find(config.units, device.unit, &Unit::logical);
-    return *std::ranges::find(config.links, unit.link, &Link::name);
-}
-
 /// Reports the profile's problems at the option that names it.
 LoadedProfile load(const Drafted<DeviceSection>& drafted, const Config& config, Problems& problems) {
     const Link& link = link_of(drafted.value.device, config);
@@ -192,6 +187,11 @@ void read_device(SectionReader& reader, Draft& draft) {
         warn_of_publishing(reader, device.device.publishing);
     }
     draft.devices.push_back({std::move(device), &reader.section(), enabled, reader.intact()});
+}
+
+const Link& link_of(const Device& device, const Config& config) {
+    const Unit& unit = *std::ranges::find(config.units, device.unit, &Unit::logical);
+    return *std::ranges::find(config.links, unit.link, &Link::name);
 }
 
 const Section& section_of(const Draft& draft, const Device& device) {

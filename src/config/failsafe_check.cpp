@@ -13,7 +13,7 @@ namespace {
 rules::Decision judge(const rules::Engine& engine, const Config& config, const Device& device,
                       const modbus::Pdu& write) {
     const Unit& unit = *std::ranges::find(config.units, device.unit, &Unit::logical);
-    const Link& link = *std::ranges::find(config.links, unit.link, &Link::name);
+    const Link& link = link_of(device, config);
     std::vector<std::string> aliases;
     for (const Link& each : config.links) {
         if (each.identity == link.identity && each.fixed_unit.value_or(unit.physical) == unit.physical)
@@ -32,8 +32,7 @@ rules::Decision judge(const rules::Engine& engine, const Config& config, const D
 /// Empty if the rules allow it.
 std::string refusal(const rules::Engine& engine, const Config& config, const Device& device,
                     const profile::Point& point) {
-    const Unit& unit = *std::ranges::find(config.units, device.unit, &Unit::logical);
-    if (std::ranges::find(config.links, unit.link, &Link::name)->listen_only) return "its link only listens";
+    if (link_of(device, config).listen_only) return "its link only listens";
     // What the device will hold is not known, so the rest of a register and a factor are taken as 0.
     profile::Registers registers(point.quantity);
     try {

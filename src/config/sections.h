@@ -103,7 +103,8 @@ void check_states(const Draft& draft, const Config& config, Problems& problems);
 /// Fills in the path of the failsafes' file, and checks each failsafe against the rules that `config` has.
 void check_failsafes(const Draft& draft, Config& config, Problems& problems);
 
-/// Of a device that is in use.
+// Of a device that is in use:
+const Link& link_of(const Device& device, const Config& config);
 const Section& section_of(const Draft& draft, const Device& device);
 
 /// Keeps what routes and rules need of the links and units that are switched off. `config` has its units by

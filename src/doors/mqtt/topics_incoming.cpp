@@ -10,9 +10,9 @@ namespace coilgate::points {
 
 std::vector<std::string> Topics::filters(bool wildcards) const {
     std::vector<std::string> filters;
+    if (prefix_.empty()) return filters;
     for (const DevicePtr& device : store_.devices()) {
         const auto& points = device->settings.profile->points;
-        if (prefix_.empty()) break;
         if (!wildcards) {
             for (const profile::Point& point : points) {
                 if (point.writable)
